@@ -4,7 +4,7 @@
 FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml README.md LICENSE ./
-COPY deploy/build_hook.py deploy/compile_engine.py deploy/
+COPY deploy/build_hook.py deploy/compile_engine.py deploy/fast_paths.h deploy/
 COPY engine engine
 COPY gateway gateway
 COPY loadtest loadtest

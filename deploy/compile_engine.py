@@ -14,6 +14,7 @@ from setuptools.command.build_ext import build_ext
 
 # These run once a day or once an order that fails, so they are not worth optimising.
 COLD = ("rulebook", "views", "what_if", "statement", "explain", "expiry", "reports", "quoting")
+FAST_PATHS = Path(__file__).resolve().with_name("fast_paths.h")
 
 
 class ParallelBuild(build_ext):
@@ -21,8 +22,12 @@ class ParallelBuild(build_ext):
         compile_in_turn = self.compiler.compile
 
         def compile_one(source, extra_postargs, **options):
-            level = ["-O0"] if any(name in Path(source).name for name in COLD) else []
-            return compile_in_turn([source], extra_postargs=extra_postargs + level, **options)
+            name, flags = Path(source).name, list(extra_postargs)
+            if any(cold in name for cold in COLD):
+                flags.append("-O0")
+            elif name.startswith("__native"):  # the rest is mypyc's runtime
+                flags += ["-include", str(FAST_PATHS)]
+            return compile_in_turn([source], extra_postargs=flags, **options)
 
         def compile_at_once(sources, **options):
             with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -163,12 +163,11 @@ class MarginCheck:
     def _working(self, after: Ledger, tier: int) -> tuple[str, str]:
         """The rule and the arithmetic of the groups that the order's legs would stand in."""
         symbols = {part.leg.symbol for part in self.trade.legs}
-        lines = self.method.lines(after, self.sheet.schedule, tier)
-        shown = [line for line in lines if symbols & line.legs.keys()]
+        shown = self.method.lines_with(symbols, after, self.sheet.schedule, tier)
         if not shown:  # it only closes, so what matters is what it leaves behind
             names = self.trade.underlyings()
             symbols = {leg.symbol for name in names for leg in after.legs(name)}
-            shown = [line for line in lines if symbols & line.legs.keys()]
+            shown = self.method.lines_with(symbols, after, self.sheet.schedule, tier)
         shown.sort(key=lambda line: -line.requirement)
         text = ""
         for line in shown[:_MOST_LINES_QUOTED]:

@@ -4,9 +4,9 @@ from typing import Final
 
 from margingate.engine.grouping.candidates import Book
 from margingate.engine.grouping.kept import Kept, Measure
-from margingate.engine.grouping.legs import Leg
+from margingate.engine.grouping.legs import Grouping, Leg
 from margingate.engine.grouping.parts import MOST_LEGS_WHOLE
-from margingate.engine.grouping.plan import Plan
+from margingate.engine.grouping.plan import Plan, Planned
 from margingate.engine.grouping.quick import SMALL_BOOK_LEGS, quick_plan
 from margingate.engine.grouping.recall import kept_credits, kept_measures
 from margingate.engine.grouping.relaxation import Relaxation, average_savings, worst_points
@@ -25,9 +25,14 @@ def _blended(measure: Measure, toward: Measure, parts: int) -> Measure:
 
 
 class Bounds:
-    """`lowest` is proven, and each `tighten` may raise it."""
+    """`lowest` is proven, and each `tighten` may raise it.
 
-    def __init__(self, legs: list[Leg], schedule: int, kept: Kept | None) -> None:
+    `found` is what `quick` made of the same arguments, and spares doing that work again.
+    """
+
+    def __init__(
+        self, legs: list[Leg], schedule: int, kept: Kept | None, found: Grouping | None = None
+    ) -> None:
         self.lowest = 0
         self._relaxation: Relaxation | None = None  # the last, while another is worth trying
         self._measures: list[Measure] = []
@@ -37,9 +42,10 @@ class Bounds:
         self._barred = 0
         if len(legs) > MOST_LEGS_WHOLE:
             return
-        book = Book(legs, schedule)
+        known = found if isinstance(found, Planned) else None
+        book = Book(legs, schedule) if known is None else known.plan.book
         if len(book.legs) <= SMALL_BOOK_LEGS or book.penalty:
-            plan, exact = quick_plan(book, kept)
+            plan, exact = quick_plan(book, kept) if known is None else (known.plan, known.exact)
             if exact:
                 self.lowest = plan.requirement()
                 return

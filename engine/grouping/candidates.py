@@ -40,13 +40,6 @@ def lcm(a: int, b: int) -> int:
     return b if a == 1 else a // gcd(a, b) * b
 
 
-def times(a: int, b: int) -> int:
-    """mypyc multiplies in a machine word only if neither factor is negative."""
-    if a < 0:
-        return -a * -b if b < 0 else -(-a * b)
-    return -(a * -b) if b < 0 else a * b
-
-
 def is_bullish(leg: Leg) -> bool:
     """Every two-leg strategy joins a bullish leg to a bearish one."""
     return (leg.qty > 0) != (leg.kind == PUT)

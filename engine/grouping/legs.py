@@ -100,6 +100,16 @@ class Group:
 
 class Grouping:
     def __init__(self, groups: list[Group], exact: bool) -> None:
-        self.groups: Final = groups
+        self._groups = groups
         self.exact: Final = exact  # proven to be the least
-        self.requirement: Final = sum([group.count * group.requirement for group in groups])
+        self.requirement = 0
+        self.unpermitted = 0  # shares
+        for group in groups:
+            self.requirement += group.count * group.requirement
+            if not group.permitted:
+                for leg in group.legs:
+                    self.unpermitted += abs(leg.qty) * leg.shares * group.count
+
+    @property
+    def groups(self) -> list[Group]:
+        return self._groups

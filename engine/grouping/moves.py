@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from margingate.engine.grouping.candidates import Candidate, lcm, times
+from margingate.engine.grouping.candidates import Candidate, lcm
 from margingate.engine.grouping.plan import Plan
 from margingate.engine.grouping.pools import Pool
 from margingate.engine.money import ONE
@@ -47,9 +47,9 @@ class Move:
                 for candidate in self.broken:
                     if candidate.pool is pool:
                         change -= candidate.loss_at(strike)
-                greatest = max(greatest, losses[point] + times(shares, change))
+                greatest = max(greatest, losses[point] + shares * change)
             added_loss += greatest - self.plan.loss[pool.number]
-        return self.saving * shares - times(added_loss, ONE)
+        return self.saving * shares - added_loss * ONE
 
     def _most_steps(self) -> int:
         plan = self.plan

@@ -3,7 +3,7 @@
 from typing import Final
 
 from margingate.engine.grouping import formulas, haircuts
-from margingate.engine.grouping.candidates import Book, Candidate, is_bullish, times
+from margingate.engine.grouping.candidates import Book, Candidate, is_bullish
 from margingate.engine.grouping.legs import (
     CASH,
     HAIRCUT,
@@ -55,7 +55,7 @@ class Plan:
             loss = losses[point]
             change = candidate.loss_at(strike)
             if change != 0:
-                loss += times(shares, change)
+                loss += shares * change
                 losses[point] = loss
             if loss > greatest:
                 greatest = loss
@@ -105,6 +105,8 @@ class Plan:
         return held
 
     def unpermitted(self) -> int:
+        if self.book.schedule != CASH:
+            return 0
         shares = 0
         for place, leg in enumerate(self.book.legs):
             if not formulas.permitted_alone(leg, self.book.schedule):
@@ -131,6 +133,22 @@ class Plan:
             if self.free[place] != 0:
                 groups.append(lone_group(leg, self.free[place] // leg.shares, book.schedule))
         return Grouping(groups, exact)
+
+
+class Planned(Grouping):
+    """A finished plan. Most are asked only what they cost, so its groups are cut when read."""
+
+    def __init__(self, plan: Plan, exact: bool) -> None:
+        super().__init__([], exact)
+        self.plan: Final = plan
+        self.requirement = plan.requirement()
+        self.unpermitted = plan.unpermitted()
+
+    @property
+    def groups(self) -> list[Group]:
+        if not self._groups:
+            self._groups = self.plan.grouping(self.exact).groups
+        return self._groups
 
 
 def _unit(leg: Leg, shares: int) -> Leg:

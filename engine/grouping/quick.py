@@ -6,7 +6,7 @@ from margingate.engine.grouping.candidates import Book
 from margingate.engine.grouping.kept import Kept
 from margingate.engine.grouping.legs import Grouping, Leg
 from margingate.engine.grouping.parts import MOST_LEGS_WHOLE, in_parts
-from margingate.engine.grouping.plan import Plan
+from margingate.engine.grouping.plan import Plan, Planned
 from margingate.engine.grouping.recall import kept_plan
 from margingate.engine.grouping.relaxation import Relaxation, average_savings, worst_points
 from margingate.engine.grouping.search import improve
@@ -21,7 +21,7 @@ def quick(legs: list[Leg], schedule: int, kept: Kept | None) -> Grouping:
     if len(legs) > (_MOST_LEGS_AFRESH if kept is None else MOST_LEGS_WHOLE):
         return _quick_in_parts(legs, schedule)
     plan, exact = quick_plan(Book(legs, schedule), kept)
-    return plan.grouping(exact)
+    return Planned(plan, exact)
 
 
 def _quick_in_parts(legs: list[Leg], schedule: int) -> Grouping:

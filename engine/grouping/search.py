@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from margingate.engine.grouping.candidates import Candidate, times
+from margingate.engine.grouping.candidates import Candidate
 from margingate.engine.grouping.moves import Move
 from margingate.engine.grouping.plan import NO_LOSS, Plan
 from margingate.engine.money import ONE
@@ -12,11 +12,17 @@ _PASSES: Final = 2
 
 def improve(plan: Plan) -> None:
     search = _Search(plan)
+    last: Candidate | None = None  # the last entrant to make a move
     for _ in range(_PASSES):
-        moves = search.moves
+        moves, tried_after = search.moves, last
         search.prune()
         for entrant in plan.book.candidates:
+            so_far = search.moves
             search.enter(entrant)
+            if search.moves != so_far:
+                last = entrant
+            elif entrant is tried_after and so_far == moves:
+                return  # the rest have failed on this very plan
         if search.moves == moves:
             return
 
@@ -46,7 +52,7 @@ class _Search:
         worst = NO_LOSS if pool is None else self.plan.worst[pool.number]
         if worst == NO_LOSS:
             return candidate.saving
-        return candidate.saving - times(candidate.loss_at(worst), ONE)
+        return candidate.saving - candidate.loss_at(worst) * ONE
 
     def _of(self, place: int) -> _Prospects:
         found = self._prospects[place]

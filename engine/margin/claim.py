@@ -17,14 +17,6 @@ LOOSE: Final = 1  # each alone
 ONE_SPREAD: Final = 2  # all together: see `are_spreads`
 
 
-def unpermitted_shares(groups: list[Group]) -> int:
-    total = 0
-    for group in groups:
-        if not group.permitted:
-            total += sum([abs(leg.qty) * leg.shares for leg in group.legs]) * group.count
-    return total
-
-
 class Claim:
     """Contracts set aside for one chain of orders. `requirement` is what they need today."""
 
@@ -52,6 +44,11 @@ class Claim:
             if not group.permitted:
                 self.unpermitted += count * abs(leg.qty) * leg.shares
         self.requirement += group.requirement * count
+
+    def is_below(self, other: "Claim") -> bool:
+        return self.breach < other.breach or (
+            self.breach == other.breach and self.hold < other.hold
+        )
 
     def reach(self, symbol: str, sign: int) -> int:
         """The most of a symbol that any of its trades could buy (sign 1) or sell (-1)."""
@@ -105,7 +102,7 @@ class Scales:
         legs = split_escrow(legs, escrow)[0]
         if len(legs) > 1 and way == GROUPED:
             grouping = self.group(legs)
-            return grouping.requirement, unpermitted_shares(grouping.groups)
+            return grouping.requirement, grouping.unpermitted
         requirement = unpermitted = 0
         for leg in legs:
             requirement += abs(leg.qty) * alone(leg, self.schedule)
@@ -137,3 +134,13 @@ class Scales:
             self.weigh(claim, start, way)
         for trade, units in self.fills(claim, way):
             self.weigh(claim, start.after(trade, units), way)
+
+    def undercuts(self, claim: Claim, best: Claim) -> bool:
+        """Assesses the claim, but only for as long as it could still prove the lower."""
+        start = self.start(claim)
+        for trade, units in self.fills(claim):
+            self.weigh(claim, start.after(trade, units))
+            if not claim.is_below(best):
+                return False
+        self.weigh(claim, start)
+        return claim.is_below(best)

@@ -111,9 +111,7 @@ class Claims:
         if place == 0 and (not rivals or any(free)):
             rivals.append((whole, [0] * len(free)))
         for rival, left in rivals:
-            self.scales.assess(rival)
-            best = self.claims[place]
-            if (rival.breach, rival.hold) < (best.breach, best.hold):
+            if self.scales.undercuts(rival, self.claims[place]):
                 self.claims[place], self.free = rival, left
 
     def _partners(self, claim: Claim, whole: Claim) -> dict[str, int]:

@@ -100,6 +100,10 @@ class Method:
     def lines(self, ledger: Ledger, schedule: int, tier: int) -> list[Line]:
         raise NotImplementedError
 
+    def lines_with(self, symbols: set[str], ledger: Ledger, schedule: int, tier: int) -> list[Line]:
+        """Only those that hold one of the symbols."""
+        return [line for line in self.lines(ledger, schedule, tier) if symbols & line.legs.keys()]
+
     def working_holds(self) -> Holds:
         """As a statement gives them. A lone order holds exactly its worst loss of excess."""
         sheet = self.sheet

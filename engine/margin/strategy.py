@@ -6,9 +6,10 @@ from margingate.engine.grouping import explain
 from margingate.engine.grouping.bounds import Bounds
 from margingate.engine.grouping.kept import Kept
 from margingate.engine.grouping.legs import INITIAL, MAINTENANCE, Group, Grouping, Leg
+from margingate.engine.grouping.plan import Planned
 from margingate.engine.grouping.quick import quick
 from margingate.engine.grouping.solver import least
-from margingate.engine.margin.claim import ESCROW, Scales, unpermitted_shares
+from margingate.engine.margin.claim import ESCROW, Scales
 from margingate.engine.margin.claims import Claims
 from margingate.engine.margin.covers import Basket, split_escrow, with_baskets
 from margingate.engine.margin.ledger import Ledger, Trade, equity_value
@@ -39,20 +40,27 @@ def line(group: Group, schedule: int) -> Line:
     return Line(group.strategy, legs, requirement, rule, arithmetic)
 
 
+def _signature(legs: list[Leg], schedule: int) -> str:
+    """On one sheet, legs that agree in this agree in all."""
+    parts = [f"{leg.key} {leg.qty} {leg.mark}" for leg in legs]
+    parts.sort()
+    return f"{schedule} {' '.join(parts)}"
+
+
 class _Worked:
     """What is known so far of one set of legs."""
 
-    def __init__(self, legs: list[Leg], schedule: int, kept: Kept | None) -> None:
+    def __init__(self, legs: list[Leg], schedule: int, kept: Kept | None, found: Grouping) -> None:
         self.legs: Final = legs
         self.schedule: Final = schedule
         self.kept = kept
-        self.grouping = quick(legs, schedule, kept)
+        self.grouping = found
         self.settled = self.grouping.exact
         self._bounds: Bounds | None = None
 
     def bounds(self) -> Bounds:
         if self._bounds is None:
-            self._bounds = Bounds(self.legs, self.schedule, self.kept)
+            self._bounds = Bounds(self.legs, self.schedule, self.kept, self.grouping)
         return self._bounds
 
     def tighten(self) -> bool:
@@ -60,7 +68,7 @@ class _Worked:
             return False
         plan = self.bounds().tighten()
         if plan is not None and plan.requirement() < self.grouping.requirement:
-            self.grouping = plan.grouping(False)
+            self.grouping = Planned(plan, False)
         return plan is not None
 
 
@@ -69,8 +77,16 @@ class StrategyMethod(Method):
         super().__init__(sheet)
         self._worked: Final[dict[str, _Worked]] = {}
         self._by_identity: Final[dict[tuple[int, int], tuple[list[Leg], _Worked]]] = {}
+        self._found: Final[dict[tuple[str, Kept | None], Grouping]] = {}
         # Kept while the groupings that they rest on stand.
         self._holds: Final[dict[tuple[bool, tuple[Trade, ...]], Holds]] = {}
+
+    def _quick(self, key: str, legs: list[Leg], schedule: int, hint: Kept | None) -> Grouping:
+        """Holds are weighed many ways, which come back to the same legs."""
+        found = self._found.get((key, hint))
+        if found is None:
+            found = self._found[key, hint] = quick(legs, schedule, hint)
+        return found
 
     def _work(self, underlying: str, legs: list[Leg], schedule: int) -> _Worked:
         seen = self._by_identity.get((id(legs), schedule))
@@ -80,12 +96,13 @@ class StrategyMethod(Method):
         costed = schedule
         if schedule == MAINTENANCE and not any(leg.kind == STOCK for leg in bare):
             costed = INITIAL  # the two differ only in stock
-        key = str(costed) + "".join([f" {leg.key} {leg.qty} {leg.mark}" for leg in bare])
+        key = _signature(bare, costed)
         worked = self._worked.get(key)
         if worked is None:
             hints = self.sheet.kept.get(underlying, {})
             hint = self.solved.get((underlying, costed)) or hints.get(costed) or hints.get(INITIAL)
-            worked = self._worked[key] = _Worked(bare, costed, hint)
+            found = self._quick(key, bare, costed, hint)
+            worked = self._worked[key] = _Worked(bare, costed, hint, found)
         self._by_identity[id(legs), schedule] = (legs, worked)
         return worked
 
@@ -118,7 +135,7 @@ class StrategyMethod(Method):
                 exact = exact and worked.bounds().lowest == worked.grouping.requirement
             else:
                 requirement += cents_up(grouping.requirement)
-                unpermitted += unpermitted_shares(grouping.groups)
+                unpermitted += grouping.unpermitted
                 exact = exact and grouping.exact
         return Figures(cents_down(equity), requirement, exact, unpermitted)
 
@@ -134,12 +151,22 @@ class StrategyMethod(Method):
         escrowed = [Group(ESCROW, [leg.sized(-1)], -leg.qty, 0) for leg in covered]
         return self.grouping(underlying, legs, schedule, tier).groups + escrowed
 
-    def lines(self, ledger: Ledger, schedule: int, tier: int) -> list[Line]:
+    def _all_groups(self, ledger: Ledger, schedule: int, tier: int) -> list[Group]:
         books = with_baskets(ledger, self.sheet.baskets).books
         return [
-            line(group, schedule)
+            group
             for underlying in sorted(books)
             for group in self._groups(underlying, books[underlying], schedule, tier)
+        ]
+
+    def lines(self, ledger: Ledger, schedule: int, tier: int) -> list[Line]:
+        return [line(group, schedule) for group in self._all_groups(ledger, schedule, tier)]
+
+    def lines_with(self, symbols: set[str], ledger: Ledger, schedule: int, tier: int) -> list[Line]:
+        return [
+            line(group, schedule)
+            for group in self._all_groups(ledger, schedule, tier)
+            if any(leg.symbol in symbols for leg in group.legs)
         ]
 
     def holds(self, trades: list[Trade], tier: int, hedged: bool) -> Holds:
@@ -176,7 +203,7 @@ class StrategyMethod(Method):
             for underlying, legs in ledger.books.items():
                 grouping = self.grouping(underlying, legs, sheet.schedule, tier)
                 bare += cents_up(grouping.requirement)
-                holds.unpermitted += unpermitted_shares(grouping.groups)
+                holds.unpermitted += grouping.unpermitted
             # Any order that takes from it could be the one that bares a short, so each answers.
             takers = [t for t in trades if any(basket.is_sold_by(t) for basket in shaken)]
             holds.unpermitted = max(0, holds.unpermitted - standing.unpermitted) * len(takers)
@@ -192,7 +219,7 @@ class StrategyMethod(Method):
         hint = self.solved.get((underlying, schedule))
         if hint is None and len(legs) > 6:
             hint = self.sheet.kept.get(underlying, {}).get(schedule)
-        grouping = quick(legs, schedule, hint)
+        grouping = self._quick(_signature(legs, schedule), legs, schedule, hint)
         if tier == IN_HAND or grouping.exact or self.effort != SOLVE or len(legs) > 12:
             return grouping
         return least(legs, schedule)[0]
