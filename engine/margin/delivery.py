@@ -28,7 +28,7 @@ def _delivered(sheet: Sheet, ledger: Ledger) -> Ledger | None:
                 cash -= shares * leg.strike * ONE
         before, after = held(legs, underlying), held(books[underlying], underlying)
         adds = adds or not min(0, before) <= after <= max(0, before)
-    return Ledger(cash, books) if adds else None
+    return Ledger(cash, books, delivered=True) if adds else None
 
 
 def _unpermitted(method: Method, ledger: Ledger) -> int:

@@ -45,11 +45,15 @@ class Trade:
 
 
 class Ledger:
-    """`cash` is in fine units. Its books are never changed in place."""
+    """`cash` is in fine units. Its books are never changed in place.
 
-    def __init__(self, cash: int, books: Books) -> None:
+    A `delivered` ledger is the account as today's expiry would leave it.
+    """
+
+    def __init__(self, cash: int, books: Books, delivered: bool = False) -> None:
         self.cash: Final = cash
         self.books: Final = books
+        self.delivered: Final = delivered
 
     def legs(self, underlying: str) -> list[Leg]:
         return self.books.get(underlying, [])

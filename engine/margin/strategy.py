@@ -28,6 +28,9 @@ from margingate.engine.margin.sheet import Sheet
 from margingate.engine.money import cents_down, cents_up
 from margingate.engine.symbols import STOCK
 
+# Added to a schedule, to keep the grouping of a delivered book beside that of the book itself.
+_DELIVERED: Final = 10
+
 
 def line(group: Group, schedule: int) -> Line:
     legs: dict[str, int] = {}
@@ -88,7 +91,13 @@ class StrategyMethod(Method):
             found = self._found[key, hint] = quick(legs, schedule, hint)
         return found
 
-    def _work(self, underlying: str, legs: list[Leg], schedule: int) -> _Worked:
+    def _hint(self, underlying: str, schedule: int) -> Kept | None:
+        kept = self.sheet.kept.get(underlying, {})
+        return self.solved.get((underlying, schedule)) or kept.get(schedule)
+
+    def _work(
+        self, underlying: str, legs: list[Leg], schedule: int, delivered: bool = False
+    ) -> _Worked:
         seen = self._by_identity.get((id(legs), schedule))
         if seen is not None:
             return seen[1]
@@ -99,8 +108,9 @@ class StrategyMethod(Method):
         key = _signature(bare, costed)
         worked = self._worked.get(key)
         if worked is None:
-            hints = self.sheet.kept.get(underlying, {})
-            hint = self.solved.get((underlying, costed)) or hints.get(costed) or hints.get(INITIAL)
+            hint = self._hint(underlying, _DELIVERED + costed) if delivered else None
+            hint = hint or self._hint(underlying, costed)
+            hint = hint or self.sheet.kept.get(underlying, {}).get(INITIAL)
             found = self._quick(key, bare, costed, hint)
             worked = self._worked[key] = _Worked(bare, costed, hint, found)
         self._by_identity[id(legs), schedule] = (legs, worked)
@@ -114,22 +124,28 @@ class StrategyMethod(Method):
         self._holds.clear()
         return True
 
+    def _at_tier(
+        self, underlying: str, legs: list[Leg], schedule: int, tier: int, delivered: bool = False
+    ) -> _Worked:
+        worked = self._work(underlying, legs, schedule, delivered)
+        if tier == SOLVED and self._solve(worked) and worked.kept is not None:
+            if legs is self.sheet.ledger.books.get(underlying):
+                self.solved[underlying, worked.schedule] = worked.kept
+            elif delivered:
+                self.solved[underlying, _DELIVERED + worked.schedule] = worked.kept
+        return worked
+
     def grouping(self, underlying: str, legs: list[Leg], schedule: int, tier: int) -> Grouping:
         """Of the legs that no escrow covers."""
-        worked = self._work(underlying, legs, schedule)
-        if tier == SOLVED and self._solve(worked):
-            stands = legs is self.sheet.ledger.books.get(underlying)
-            if stands and worked.kept is not None:
-                self.solved[underlying, worked.schedule] = worked.kept
-        return worked.grouping
+        return self._at_tier(underlying, legs, schedule, tier).grouping
 
     def figures(self, ledger: Ledger, schedule: int, tier: int) -> Figures:
-        ledger = with_baskets(ledger, self.sheet.baskets)
+        delivered, ledger = ledger.delivered, with_baskets(ledger, self.sheet.baskets)
         equity, requirement, unpermitted, exact = ledger.cash, 0, 0, True
         for underlying, legs in ledger.books.items():
             equity += equity_value(legs)
-            grouping = self.grouping(underlying, legs, schedule, tier)
-            worked = self._work(underlying, legs, schedule)
+            worked = self._at_tier(underlying, legs, schedule, tier, delivered)
+            grouping = worked.grouping
             if tier == LOWEST and not worked.settled:
                 requirement += cents_up(worked.bounds().lowest)
                 exact = exact and worked.bounds().lowest == worked.grouping.requirement
@@ -142,7 +158,8 @@ class StrategyMethod(Method):
     def tighten(self, ledger: Ledger, schedule: int) -> bool:
         tightened = False
         for underlying, legs in with_baskets(ledger, self.sheet.baskets).books.items():
-            tightened = self._work(underlying, legs, schedule).tighten() or tightened
+            worked = self._work(underlying, legs, schedule, ledger.delivered)
+            tightened = worked.tighten() or tightened
         self._holds.clear()
         return tightened
 
