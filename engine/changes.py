@@ -76,13 +76,15 @@ class OrderFilled(Change):
         self.left: Final = left
 
 
-@dataclass
 class OrderRemembered(Change):
-    account: str
-    id: str
-    content: str
-    reasons: list[Reason] | None
-    at: int
+    def __init__(
+        self, account: str, id: str, content: str, reasons: list[Reason] | None, at: int
+    ) -> None:
+        self.account: Final = account
+        self.id: Final = id
+        self.content: Final = content
+        self.reasons: Final = reasons
+        self.at: Final = at
 
 
 @dataclass

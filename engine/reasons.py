@@ -2,6 +2,8 @@
 
 from typing import Final
 
+import orjson
+
 FLAGS: Final = frozenset(
     ["reportable", "near_limit", "outside_hours", "manual_handling", "no_appointment"]
 )
@@ -15,9 +17,16 @@ class Reason:
         self.code: Final = code
         self.rule: Final = rule
         self.text: Final = text
+        self._json = ""
 
     def fields(self) -> dict[str, str]:
         return {"code": self.code, "rule": self.rule, "text": self.text}
+
+    def json(self) -> str:
+        """Kept, as many orders may share one reason."""
+        if not self._json:
+            self._json = orjson.dumps(self.fields()).decode()
+        return self._json
 
 
 class Refusal(Exception):

@@ -2,7 +2,6 @@
 
 from typing import Final
 
-from margingate.engine import calendar
 from margingate.engine.events import NO_PRICE
 from margingate.engine.money import decimal
 from margingate.engine.reasons import MARKET_ACCESS, Reason
@@ -79,7 +78,7 @@ def check_tick(ticket: Ticket) -> None:
 def _hours(market: Market, instrument: Instrument) -> str:
     if instrument.closes_at < 0:
         return f"The exchange is closed on {market.today}."
-    midnight = calendar.chicago_time(market.today, 0)
+    midnight = market.session_time(0, False)
     opens, closes = [
         (t - midnight) // 60_000_000 for t in (instrument.opens_at, instrument.closes_at)
     ]
@@ -93,8 +92,10 @@ def check_hours(market: Market, ticket: Ticket, now: int) -> None:
     for leg in ticket.legs:
         instrument = leg.instrument
         if not instrument.opens_at <= now <= instrument.closes_at:
-            text = _hours(market, instrument)
-            ticket.reasons.append(Reason("outside_hours", instrument.product.source, text))
+            if instrument.out_of_hours is None:
+                text = _hours(market, instrument)
+                instrument.out_of_hours = Reason("outside_hours", instrument.product.source, text)
+            ticket.reasons.append(instrument.out_of_hours)
             return
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from margingate.engine.events import NO_PRICE, NO_TIME
+from margingate.engine.reasons import Reason
 from margingate.engine.rulebook import Product
 from margingate.engine.symbols import CALL, PUT, Symbol
 
@@ -69,6 +70,7 @@ class Instrument:
         self.strike_is_listed = True
         self.opens_at = 0
         self.closes_at = 0
+        self.out_of_hours: Reason | None = None  # worded for the first order that needs it
         self.max_age_us = 0
 
         self.bid = NO_PRICE

@@ -171,6 +171,7 @@ class Market:
         instrument.opens_at = self.session_time(opens, False)
         trading = calendar.is_business_day(self.today)
         instrument.closes_at = self.session_time(closes, True) if trading else -1
+        instrument.out_of_hours = None
         if instrument.expiry is not None:
             self._bind_expiry(instrument, instrument.expiry)
 

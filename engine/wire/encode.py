@@ -100,17 +100,19 @@ def trial_decision(event: Event, reasons: list[Reason], shape: Shape | None) -> 
 def decision(
     out: Outcome, event: Event, group: str, reasons: list[Reason], shape: Shape | None = None
 ) -> None:
-    if reasons or event.meta:
-        _add(out, "decision", verdict(reasons), group, _judged(event, reasons, shape), event.meta)
+    judged = verdict(reasons)
+    if event.meta or isinstance(event, Invalid):
+        _add(out, "decision", judged, group, _judged(event, reasons, shape), event.meta)
         return
     # Nearly every order ends here, and is spared a dictionary.
     out.sequence += 1
+    listed = ",".join([reason.json() for reason in reasons]) if reasons else ""
     text = (
         f'{{"type":"decision","id":"{_escaped(event.id)}","account":"{_escaped(event.account)}",'
-        f'"verdict":"accept","reasons":[]{"" if shape is None else shape.text()},'
+        f'"verdict":"{judged}","reasons":[{listed}]{"" if shape is None else shape.text()},'
         f'"ts":"{stamp(out.now)}Z","output_id":"{out.source}{out.sequence}"}}'
     )
-    out.outputs.append(Output("decision", "accept", group, text.encode()))
+    out.outputs.append(Output("decision", judged, group, text.encode()))
 
 
 def alert(out: Outcome, code: str, text: str, account: str, group: str, cause: str) -> None:

@@ -53,6 +53,15 @@ def _plain_fields(change: Change) -> dict[str, object] | None:
     """Of the changes that are no dataclasses."""
     if isinstance(change, changes.OrderEnded):
         return {"change": "OrderEnded", "account": change.account, "id": change.id}
+    if isinstance(change, changes.OrderRemembered):
+        return {
+            "change": "OrderRemembered",
+            "account": change.account,
+            "id": change.id,
+            "content": change.content,
+            "reasons": _packed(change.reasons),
+            "at": change.at,
+        }
     if isinstance(change, changes.MarkSet):
         return {
             "change": "MarkSet",
