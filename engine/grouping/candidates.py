@@ -72,6 +72,7 @@ class Candidate:
         self.cost: Final = cost
         self.saving: Final = saving
         self.pool: Final = pool
+        self.worth = 0  # kept by the search that is under way
         self._calls: Final = bull.kind == CALL
         self._bull_strike: Final = bull.strike
         self._bear_strike: Final = bear.strike
@@ -199,9 +200,10 @@ class Book:
             if self.schedule != CASH:
                 self._offer(CALENDAR, [first, second], formulas.european_calendar(short, long))
         elif self.pooled:
+            members = [first, second]
             for pool in self.pools:
                 if pool.admits(long) and pool.admits(short):
-                    self._offer(SPREAD, [first, second], long.mark * ONE, pool)
+                    self._offer(SPREAD, members, long.mark * ONE, pool)
         elif self.schedule != CASH or (short.european and long.european):
             self._offer(SPREAD, [first, second], formulas.vertical(short, long))
 

@@ -33,6 +33,31 @@ class Move:
                     return
             self.pools.append(pool)
 
+    def _change(self, pool: Pool, strike: int) -> int:
+        """What a share of the move adds to the pool's loss at that strike."""
+        change = 0
+        for candidate in self.made:
+            if candidate.pool is pool:
+                change += candidate.loss_at(strike)
+        for candidate in self.broken:
+            if candidate.pool is pool:
+                change -= candidate.loss_at(strike)
+        return change
+
+    def _may_gain(self) -> bool:
+        """Nine in ten moves that fail are seen to at a pool's worst strike or its outermost."""
+        plan, step = self.plan, self.step
+        added_loss = 0
+        for pool in self.pools:
+            losses, loss = plan.losses[pool.number], plan.loss[pool.number]
+            lowest = losses[0] + step * self._change(pool, pool.strikes[0])
+            highest = losses[-1] + step * self._change(pool, pool.strikes[-1])
+            greatest = max(0, max(lowest, highest))
+            if loss:
+                greatest = max(greatest, loss + step * self._change(pool, plan.worst[pool.number]))
+            added_loss += greatest - loss
+        return self.saving * step > added_loss * ONE
+
     def _gain(self, steps: int) -> int:
         shares = steps * self.step
         added_loss = 0
@@ -40,14 +65,7 @@ class Move:
             losses = self.plan.losses[pool.number]
             greatest = 0
             for point, strike in enumerate(pool.strikes):
-                change = 0
-                for candidate in self.made:
-                    if candidate.pool is pool:
-                        change += candidate.loss_at(strike)
-                for candidate in self.broken:
-                    if candidate.pool is pool:
-                        change -= candidate.loss_at(strike)
-                greatest = max(greatest, losses[point] + shares * change)
+                greatest = max(greatest, losses[point] + shares * self._change(pool, strike))
             added_loss += greatest - self.plan.loss[pool.number]
         return self.saving * shares - added_loss * ONE
 
@@ -69,7 +87,7 @@ class Move:
 
     def go(self) -> bool:
         """Whether it saved. The gain is concave in the steps, so bisection finds the best."""
-        first = self._gain(1)
+        first = self._gain(1) if self._may_gain() else 0
         high = self._most_steps() if first > 0 else 0
         if high == 0:
             return False

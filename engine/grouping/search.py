@@ -34,7 +34,6 @@ class _Prospects:
         self.as_of = -1
         self.weakest: Candidate | None = None
         self.home: Candidate | None = None
-        self.home_worth = 0
 
 
 class _Search:
@@ -42,39 +41,42 @@ class _Search:
         self.plan: Final = plan
         self.moves = 0
         self._prospects: Final = [_Prospects() for _ in plan.free]
+        self._appraise()
 
-    def _worth(self, candidate: Candidate) -> int:
-        """What a share saves at its pool's worst strike.
+    def _appraise(self) -> None:
+        """Sets each candidate's worth: what a share saves at its pool's worst strike.
 
         The loss is convex, so no move saves more than the worth that it adds less what it removes.
         """
-        pool = candidate.pool
-        worst = NO_LOSS if pool is None else self.plan.worst[pool.number]
-        if worst == NO_LOSS:
-            return candidate.saving
-        return candidate.saving - candidate.loss_at(worst) * ONE
+        for candidate in self.plan.book.candidates:
+            pool = candidate.pool
+            worst = NO_LOSS if pool is None else self.plan.worst[pool.number]
+            loss = 0 if worst == NO_LOSS else candidate.loss_at(worst)
+            candidate.worth = candidate.saving - loss * ONE
 
     def _of(self, place: int) -> _Prospects:
         found = self._prospects[place]
-        if found.as_of == self.moves:
-            return found
-        found.as_of = self.moves
-        found.weakest = None
-        found.home = None
-        found.home_worth = 0
-        least = 0
-        for candidate in self.plan.book.candidates_of[place]:
-            if self.plan.used[candidate.number] >= candidate.step:
-                worth = self._worth(candidate)
-                if found.weakest is None or worth < least:
-                    found.weakest = candidate
-                    least = worth
-            if self._others_are_free(candidate, place):
-                worth = self._worth(candidate)
-                if worth > found.home_worth:
-                    found.home = candidate
-                    found.home_worth = worth
+        if found.as_of != self.moves:
+            found.as_of = self.moves
+            found.weakest = self._weakest(place)
+            found.home = self._home(place)
         return found
+
+    def _weakest(self, place: int) -> Candidate | None:
+        weakest: Candidate | None = None
+        for candidate in self.plan.book.candidates_of[place]:
+            in_use = self.plan.used[candidate.number] >= candidate.step
+            if in_use and (weakest is None or candidate.worth < weakest.worth):
+                weakest = candidate
+        return weakest
+
+    def _home(self, place: int) -> Candidate | None:
+        home: Candidate | None = None
+        worth = 0
+        for candidate in self.plan.book.candidates_of[place]:
+            if candidate.worth > worth and self._others_are_free(candidate, place):
+                home, worth = candidate, candidate.worth
+        return home
 
     def _others_are_free(self, candidate: Candidate, place: int) -> bool:
         for member in candidate.members:
@@ -86,17 +88,18 @@ class _Search:
         if not Move(self.plan, made, broken).go():
             return False
         self.moves += 1
+        self._appraise()
         return True
 
     def prune(self) -> None:
         """Breaks up the verticals whose legs cost less alone."""
         for candidate in self.plan.book.candidates:
-            if self.plan.used[candidate.number] > 0 and self._worth(candidate) < 0:
+            if self.plan.used[candidate.number] > 0 and candidate.worth < 0:
                 self._try([], [candidate])
 
     def enter(self, entrant: Candidate) -> None:
         """Tries a candidate, breaking up the groups that hold its legs and rehousing the rest."""
-        gain = self._worth(entrant)
+        gain = entrant.worth
         broken: list[Candidate] = []
         for member in entrant.members:
             if self.plan.free[member] < entrant.step and not _any_holds(broken, member):
@@ -104,7 +107,7 @@ class _Search:
                 if weakest is None or weakest is entrant:
                     return
                 broken.append(weakest)
-                gain -= self._worth(weakest)
+                gain -= weakest.worth
         if gain > 0 and self._try([entrant], broken):
             return
         freed = [one for old in broken for one in old.members if not entrant.holds(one)]
@@ -112,10 +115,10 @@ class _Search:
             return
         made = [entrant]
         for place in freed:
-            prospects = self._of(place)
-            if prospects.home is not None:
-                made.append(prospects.home)
-                gain += prospects.home_worth
+            home = self._of(place).home
+            if home is not None:
+                made.append(home)
+                gain += home.worth
         if gain > 0 and len(made) > 1:
             self._try(made, broken)
 
@@ -124,7 +127,7 @@ class _Search:
     ) -> bool:
         """Joins the two legs that the entrant has left without partners."""
         for candidate in self.plan.book.candidates_of[bull]:
-            joins = candidate.second == bear and gain + self._worth(candidate) > 0
+            joins = candidate.second == bear and gain + candidate.worth > 0
             if joins and self._try([entrant, candidate], broken):
                 return True
         return False
