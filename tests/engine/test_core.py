@@ -159,3 +159,33 @@ def test_a_portfolio_purchase_below_the_mark_is_charged_its_loss_from_the_mark()
     assert codes(session.order(CALL_165, "buy", 1, 1)) == ["margin"]
     session.send("cash", id="c", account="A", amount=150)
     assert codes(session.order(CALL_165, "buy", 1, 1)) == []
+
+
+def test_expiry_risk_that_needed_the_solver_once_is_then_settled_by_the_bounds():
+    session = Session()
+    session.send("clock", ts="2016-04-15T19:30:00Z")
+    session.send("price", symbol="SPY", last=100)
+    session.send("account", account="A", cash=1_000_000)
+    june = {"C00115": -1, "C00080": -2, "P00105": -1, "C00100": 1, "C00110": 2, "C00095": 2}
+    book = {f"SPY160617{series}000": qty for series, qty in (june | {"P00085": -1}).items()}
+    for symbol, qty in ({"SPY160415C00095000": 1} | book).items():
+        session.send("price", symbol=symbol, last=5)
+        session.send("position", account="A", symbol=symbol, qty=qty)
+    assert alerts(session.send("cash", id="out", account="A", amount=-989_800)) == ["expiry_risk"]
+    assert session.engine.solves == 1
+    session.send("cash", id="in", account="A", amount=1)
+    assert session.engine.solves == 1
+    assert session.engine.firm.accounts["A"].conditions == {"expiry_risk"}
+
+
+def test_an_order_out_of_hours_is_told_the_hours_of_its_own_day():
+    session = Session().fxtm()
+    texts = []
+    for day in ("2016-04-05", "2016-04-06", "2016-04-09"):
+        session.send("price", ts=f"{day}T12:00:00Z", symbol="FXTM", last=160)
+        texts += [reason["text"] for reason in session.order(CALL_165, "buy", 1, 3)["reasons"]]
+    assert texts == [
+        f"{CALL_165} trades from 8:30 to 15:15 Chicago time on 2016-04-05.",
+        f"{CALL_165} trades from 8:30 to 15:15 Chicago time on 2016-04-06.",
+        "The exchange is closed on 2016-04-09.",
+    ]

@@ -3,9 +3,19 @@ from dataclasses import replace
 
 import pytest
 
-from margingate.engine.grouping.legs import INITIAL
+from margingate.engine.grouping.legs import INITIAL, Grouping
 from margingate.engine.grouping.quick import quick
-from tests.engine.grouping.books import FINE, assert_lawful, chain_book, legs_of, option, shape
+from tests.engine.grouping.books import (
+    FINE,
+    SCHEDULES,
+    STYLES,
+    assert_lawful,
+    chain_book,
+    legs_of,
+    option,
+    random_book,
+    shape,
+)
 from tests.model import strategy as model
 
 
@@ -64,3 +74,13 @@ def test_a_large_book_is_lawful_below_its_legs_alone_and_the_same_in_any_order(s
     assert grouping.requirement < apart * FINE
     rng.shuffle(book)
     assert shape(quick(legs_of(book), INITIAL, None)) == shape(grouping)
+
+
+@pytest.mark.parametrize("schedule", SCHEDULES.values())
+def test_the_totals_that_are_given_before_the_groups_are_cut_are_the_groups_own(schedule):
+    rng = random.Random(schedule)
+    for book in [chain_book(rng, 20), *(random_book(rng, style) for style in STYLES * 10)]:
+        found = quick(legs_of(book), schedule, None)
+        totals = found.requirement, found.unpermitted
+        summed = Grouping(found.groups, found.exact)
+        assert totals == (summed.requirement, summed.unpermitted)

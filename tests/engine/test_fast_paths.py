@@ -1,0 +1,17 @@
+"""deploy/fast_paths.h replaces mypyc's multiplication, which must stay exact at any size."""
+
+from itertools import product
+
+from margingate.engine.margin.ledger import equity_value, remarked
+from margingate.engine.money import ONE
+from tests.engine.grouping.books import legs_of, stock
+
+EDGES = [
+    2**power + off for power in (0, 11, 21, 30, 31, 32, 42, 61, 62, 63, 64) for off in (-1, 0, 1)
+]
+
+
+def test_a_product_is_exact_on_both_sides_of_the_machine_word():
+    (share,) = legs_of([stock(1)])
+    for size, mark, sign in product(EDGES, EDGES, (1, -1)):
+        assert equity_value([remarked(share, "", sign * size, mark)]) == sign * size * mark * ONE
