@@ -4,6 +4,7 @@ from typing import Final
 
 import orjson
 
+from margingate.engine.grouping.solver import Least
 from margingate.engine.state.ticket import Ticket
 
 
@@ -45,7 +46,8 @@ class Outcome:
 class Problem:
     """A question that the bounds left open. It holds its own copy of the prices."""
 
-    def solve(self) -> None:
+    def solve(self, least: Least | None = None) -> None:
+        """`least` stands in for the function of that name, so that it can run elsewhere."""
         raise NotImplementedError
 
     def forgo(self) -> None:

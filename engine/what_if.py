@@ -7,6 +7,7 @@ from margingate.engine.changes import MarkSet, OrderEnded
 from margingate.engine.decide.booking import Booking
 from margingate.engine.decide.orders import examine, shape, write_ticket
 from margingate.engine.events import NO_PRICE, Order, OrderLeg
+from margingate.engine.grouping.solver import Least
 from margingate.engine.margin import grids
 from margingate.engine.margin.problem import MarginProblem
 from margingate.engine.money import ONE
@@ -69,6 +70,7 @@ class WhatIfProblem(Problem):
         self.recovered: Final = [i.symbol for i in instruments if i.recovered]
         self.accounts: Final = [s for each in account.group.accounts for s in stored_account(each)]
         self.solving = True
+        self.least: Least | None = None
         self.fields: Fields | None = None
 
     def _apply(self, changes: list[Change]) -> None:
@@ -78,7 +80,7 @@ class WhatIfProblem(Problem):
 
     def _answer(self, problem: MarginProblem) -> None:
         if self.solving:
-            problem.solve()
+            problem.solve(self.least)
         else:
             problem.forgo()
 
@@ -127,7 +129,8 @@ class WhatIfProblem(Problem):
         self._answer(statement)
         return {"type": "statement", **statement.fields}
 
-    def solve(self) -> None:
+    def solve(self, least: Least | None = None) -> None:
+        self.least = least
         self.copy.market.move_to(self.now)
         self._apply(self.prices)
         self._apply(from_record(record_of(self.now, 0, self.accounts)).changes)

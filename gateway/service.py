@@ -47,10 +47,12 @@ async def running(settings: Settings, options: Options) -> AsyncIterator[Service
         async with asyncio.TaskGroup() as tasks:
             run = tasks.create_task(instance.run())
             await instance.started.wait()
+            warming = tasks.create_task(context.solver.warm_up())
             async with serving(instance, settings, *options.http) as url:
                 log.info("serving", url=url, mode=instance.mode, settings=settings.rules.version)
                 yield Service(instance, url)
                 await _drain(instance)
+            warming.cancel()
             run.cancel()
     except BaseExceptionGroup as faults:
         raise first_cause(faults) from None

@@ -3,6 +3,7 @@
 The work is bounded by nodes and never by time, so that the same legs always get the same answer.
 """
 
+from collections.abc import Callable
 from math import ceil, floor
 from typing import Final
 
@@ -23,6 +24,8 @@ EXACT_SERIES: Final = 20
 _LARGE_BOOK_NODES: Final = 20
 _PART_LEGS: Final = 160
 _CLOSE_ENOUGH: Final = 0.002  # of the requirement: a large book this near its bound is left so
+
+Least = Callable[[list[Leg], int], tuple[Grouping, Kept]]
 
 
 def least(legs: list[Leg], schedule: int) -> tuple[Grouping, Kept]:

@@ -3,6 +3,7 @@
 from typing import Final
 
 from margingate.engine.grouping.kept import Kept
+from margingate.engine.grouping.solver import Least, least
 from margingate.engine.margin.ledger import Ledger, Trade, fill_points
 from margingate.engine.margin.sheet import Sheet
 
@@ -74,6 +75,7 @@ class Method:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet: Final = sheet
         self.effort = ASK
+        self.least: Least = least
         self.rationed = False  # whether a figure fell back on its bound for want of the solver
         self.solved: Final[dict[tuple[str, int], Kept]] = {}  # for the books as they stand
 

@@ -3,6 +3,7 @@
 from typing import Final
 
 from margingate.engine.changes import GroupingKept
+from margingate.engine.grouping.solver import Least
 from margingate.engine.margin.method import FORGO, SOLVE, Method, NeedsSolver
 from margingate.engine.margin.net_capital import NetCapitalMethod
 from margingate.engine.margin.scenarios import ScenarioMethod
@@ -42,7 +43,8 @@ class MarginProblem(Problem):
             self.answered = True
         return True
 
-    def solve(self) -> None:
+    def solve(self, least: Least | None = None) -> None:
+        self.method.least = least or self.method.least
         self.method.effort = SOLVE
         self.attempt()
 

@@ -8,7 +8,6 @@ from margingate.engine.grouping.kept import Kept
 from margingate.engine.grouping.legs import INITIAL, MAINTENANCE, Group, Grouping, Leg
 from margingate.engine.grouping.plan import Planned
 from margingate.engine.grouping.quick import quick
-from margingate.engine.grouping.solver import least
 from margingate.engine.margin.claim import ESCROW, Scales
 from margingate.engine.margin.claims import Claims
 from margingate.engine.margin.covers import Basket, split_escrow, with_baskets
@@ -119,7 +118,7 @@ class StrategyMethod(Method):
     def _solve(self, worked: _Worked) -> bool:
         if worked.settled or not self.may_solve():
             return False
-        worked.grouping, worked.kept = least(worked.legs, worked.schedule)
+        worked.grouping, worked.kept = self.least(worked.legs, worked.schedule)
         worked.settled = True
         self._holds.clear()
         return True
@@ -239,7 +238,7 @@ class StrategyMethod(Method):
         grouping = self._quick(_signature(legs, schedule), legs, schedule, hint)
         if tier == IN_HAND or grouping.exact or self.effort != SOLVE or len(legs) > 12:
             return grouping
-        return least(legs, schedule)[0]
+        return self.least(legs, schedule)[0]
 
 
 class _Scales(Scales):

@@ -118,10 +118,10 @@ def solver_held(monkeypatch):
     """Yields the problems that have reached the solver. None is solved until the block ends."""
     reached, released, solve = [], threading.Event(), solver._timed
 
-    def wait_then_solve(problem):
+    def wait_then_solve(problem, process):
         reached.append(problem)
         released.wait()
-        return solve(problem)
+        return solve(problem, process)
 
     monkeypatch.setattr(solver, "_timed", wait_then_solve)
     try:

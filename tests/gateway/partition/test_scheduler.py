@@ -69,7 +69,7 @@ async def test_past_its_ration_a_group_gets_the_safe_answer_and_others_the_exact
 
 
 async def test_a_solver_that_fails_leaves_the_safe_answer(tmp_path, monkeypatch):
-    monkeypatch.setattr(solver, "_timed", lambda problem: 1 / 0)
+    monkeypatch.setattr(solver, "_timed", lambda problem, process: 1 / 0)
     async with local(tmp_path) as gateway:
         await gateway.send(*tangle())
         assert (await gateway.ask(query()))["exact"] is False

@@ -1,0 +1,121 @@
+import os
+import random
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from margingate.engine.grouping.legs import INITIAL
+from margingate.engine.grouping.solver import least
+from margingate.gateway.partition.solver_process import SolverProcess
+from tests.engine.grouping.books import SCHEDULES, STYLES, chain_book, legs_of, random_book
+from tests.gateway.flow import NO_CLOSE, PATIENCE_S, local, query, tangle
+
+LEGS = legs_of(chain_book(random.Random(1), 20))
+LEG_FIELDS = "key symbol kind qty shares mark reference strike expiry european loan_value rates"
+
+
+@pytest.fixture
+def process():
+    process = SolverProcess()
+    yield process
+    process.close()
+
+
+def whole(answer):
+    grouping, kept = answer
+    groups = [
+        [group.strategy, group.count, group.requirement, group.permitted]
+        + [getattr(leg, name) for leg in group.legs for name in LEG_FIELDS.split()]
+        for group in grouping.groups
+    ]
+    return groups, grouping.requirement, grouping.unpermitted, grouping.exact, kept.to_fields()
+
+
+def solvers_of(parent):
+    """The process ids of its solver processes that are still running."""
+    pids = [int(path.name) for path in Path("/proc").glob("[0-9]*")]
+    return [pid for pid in pids if is_solver(pid) and f"PPid:\t{parent}\n" in about(pid, "status")]
+
+
+def is_solver(pid):
+    return "partition.solver_child" in about(pid, "cmdline")
+
+
+def about(pid, what):
+    try:
+        return Path(f"/proc/{pid}/{what}").read_text(errors="replace")
+    except OSError:
+        return ""
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_it_answers_as_this_process_does_and_counts_its_time(process):
+    rng = random.Random(5)
+    books = [LEGS, *(legs_of(random_book(rng, style)) for style in STYLES * 4)]
+    for legs in books:
+        for schedule in SCHEDULES.values():
+            assert whole(process.least(legs, schedule)) == whole(least(legs, schedule))
+    assert process.spent_s > 0
+
+
+def test_one_that_was_killed_while_idle_is_replaced(process):
+    process.connect()
+    (first,) = solvers_of(os.getpid())
+    os.kill(first, signal.SIGKILL)
+    os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
+    assert whole(process.least(LEGS, INITIAL)) == whole(least(LEGS, INITIAL))
+    assert len(solvers_of(os.getpid())) == 1
+
+
+def test_one_that_dies_in_a_solve_fails_that_solve_alone(process):
+    process.connect()
+    (first,) = solvers_of(os.getpid())
+    os.kill(first, signal.SIGSTOP)
+    threading.Timer(0.5, os.kill, (first, signal.SIGKILL)).start()
+    with pytest.raises((EOFError, ConnectionError)):
+        process.least(LEGS, INITIAL)
+    assert whole(process.least(LEGS, INITIAL)) == whole(least(LEGS, INITIAL))
+
+
+def test_a_fault_in_the_solver_is_raised_with_its_cause(process):
+    with pytest.raises(RuntimeError, match="in the solver's process: Traceback"):
+        process.least([None], INITIAL)
+
+
+@pytest.mark.parametrize("python", ["/bin/false", "/no/such/python"])
+def test_where_none_will_start_the_thread_gives_the_same_answer(process, monkeypatch, python):
+    monkeypatch.setattr(sys, "executable", python)
+    assert whole(process.least(LEGS, INITIAL)) == whole(least(LEGS, INITIAL))
+    assert process.spent_s == 0
+
+
+def test_a_module_in_the_working_folder_is_not_imported(process, monkeypatch, tmp_path):
+    (tmp_path / "highspy.py").write_text("raise SystemExit")
+    monkeypatch.chdir(tmp_path)
+    assert process.connect() is not None
+
+
+async def test_a_service_solves_in_one_and_leaves_none_behind(tmp_path):
+    async with local(tmp_path) as gateway:
+        await gateway.send(*tangle())
+        assert (await gateway.ask(query()))["exact"]
+        assert solvers_of(os.getpid())
+    assert solvers_of(os.getpid()) == []
+
+
+def test_those_for_orders_start_unasked_and_end_when_the_service_is_killed(serve):
+    gateway = serve(config=NO_CLOSE)
+    wait_for(lambda: len(solvers_of(gateway.pid)) == 2)
+    started = solvers_of(gateway.pid)
+    os.kill(gateway.pid, signal.SIGKILL)
+    wait_for(lambda: not any(map(is_solver, started)))
