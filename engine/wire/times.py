@@ -12,16 +12,17 @@ _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND: Final = timedelta(microseconds=1)
 _SHAPE: Final = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)")
 _DIGITS: Final = [str(1000 + n)[1:] for n in range(1000)]
+_SECONDS: Final = [digits[1:] for digits in _DIGITS[:60]]
 
 
 class _Recent:
-    """Times come in runs, so the last minute read and the last second written are kept."""
+    """Times come in runs, so the last minute read and the last written are kept."""
 
     def __init__(self) -> None:
         self.minute_text = "1970-01-01T00:00:"
         self.minute = 0
-        self.second = -1
-        self.second_text = ""
+        self.written_minute = -1
+        self.written_minute_text = ""
         self.written = -1
         self.written_text = ""
 
@@ -86,14 +87,16 @@ def format_time(moment: int) -> str:
 def stamp(moment: int) -> str:
     """As `format_time`, without the Z. For the order path, and for one thread only."""
     if moment != _RECENT.written:
-        second = moment // SECOND
-        if second != _RECENT.second:
-            _RECENT.second = second
-            _RECENT.second_text = _whole_seconds(second)
-        text = _RECENT.second_text
+        minute = moment // MINUTE
+        if minute != _RECENT.written_minute:
+            _RECENT.written_minute = minute
+            _RECENT.written_minute_text = _whole_seconds(minute * 60)[:17]
+        start, second = _RECENT.written_minute_text, _SECONDS[moment // SECOND % 60]
         micros = moment % SECOND
         if micros:
-            text = f"{text}.{_DIGITS[micros // 1000]}{_DIGITS[micros % 1000]}"
+            text = f"{start}{second}.{_DIGITS[micros // 1000]}{_DIGITS[micros % 1000]}"
+        else:
+            text = start + second
         _RECENT.written = moment
         _RECENT.written_text = text
     return _RECENT.written_text

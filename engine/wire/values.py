@@ -42,6 +42,8 @@ def wrong(name: str, wanted: str, value: object) -> BadField:
 
 
 def only_known(fields: dict[str, Any], known: frozenset[str], within: str) -> None:
+    if known.issuperset(fields):
+        return
     for name in fields:
         if name not in known:
             near = get_close_matches(name[:40].lower(), sorted(known), 1)
