@@ -17,7 +17,8 @@ BENCHMARKS = {
     "series": "scale.series",
     "accounts": "scale.accounts",
     "gap": "gap.gap",
-    "kafka": "through_kafka.against_echo",
+    "kafka": "through_kafka.standard",
+    "kafka-funded": "through_kafka.funded",
     "ration": "ration.ration",
     "price-age": "price_age.price_age",
 }

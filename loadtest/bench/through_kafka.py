@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 
@@ -15,7 +16,7 @@ from margingate.loadtest.bench import echo
 from margingate.loadtest.bench.rig import PARTITIONS, Rig, live, play_at, started_rig
 from margingate.loadtest.bench.setting import Bench, BenchmarkError, check_run
 from margingate.loadtest.brokers.server import Server
-from margingate.loadtest.days.day import Day, make_day, opened_engine
+from margingate.loadtest.days.day import Day, DaySpec, make_day, opened_engine
 from margingate.loadtest.days.messages import Message
 from margingate.loadtest.drive.driver import PATIENCE_S, Driver
 from margingate.loadtest.drive.kafka import INPUTS, OUTPUTS, KafkaLink
@@ -103,14 +104,15 @@ class Contender:
 @dataclass(frozen=True)
 class Plan:
     rate: int  # that the target names
+    warm_up: int  # turns that are not measured, while the broker's JVM compiles itself
     turns: list[tuple[int, int]]  # a rate, or 0 for a flood, and how many orders
 
     @staticmethod
     def of(bench: Bench) -> "Plan":
         if bench.quick:
-            return Plan(500, [(500, 200), (250, 100), (500, 400), (0, 500)])
-        rates = [1_000, 2_500, 5_000, 5_000, 5_000, 5_000, 10_000]
-        return Plan(5_000, [(5_000, 15_000), *((r, 3 * r) for r in rates), *[(0, 20_000)] * 3])
+            return Plan(500, 1, [(500, 200), (250, 100), (500, 400), (0, 500)])
+        rates = [*[5_000] * 4, 1_000, 2_500, *[5_000] * 4, 10_000]
+        return Plan(5_000, 4, [*((rate, 3 * rate) for rate in rates), *[(0, 20_000)] * 3])
 
 
 def _rehearsed(day: Day, bench: Bench) -> list[Message]:
@@ -146,8 +148,7 @@ async def _compete(rig: Rig, day: Day, session: list[Message], plan: Plan) -> li
                     if not rate:
                         await each.flood(messages)
                     else:
-                        # The first turn only warms up the broker's JVM and both services.
-                        kept = each.latencies[rate] if turn else Latencies()
+                        kept = each.latencies[rate] if turn >= plan.warm_up else Latencies()
                         await play_at(each.driver, messages, rate, kept)
 
         with heap_frozen():
@@ -155,9 +156,18 @@ async def _compete(rig: Rig, day: Day, session: list[Message], plan: Plan) -> li
     return [service, bare]
 
 
-def against_echo(bench: Bench) -> Findings:
+def standard(bench: Bench) -> Findings:
+    return _against_echo(bench, bench.standard_day, "")
+
+
+def funded(bench: Bench) -> Findings:
+    """No order needs the bounds, so this is the floor under the standard day's figures."""
+    return _against_echo(bench, bench.funded_day, ", well-funded accounts")
+
+
+def _against_echo(bench: Bench, day_of: Callable[[int, int], DaySpec], which: str) -> Findings:
     plan = Plan.of(bench)
-    spec = bench.standard_day(bench.size(1_000, 50), sum(orders for _, orders in plan.turns))
+    spec = day_of(bench.size(1_000, 50), sum(orders for _, orders in plan.turns))
     day = make_day(live(spec), bench.rules)
     session = _rehearsed(day, bench)
     with started_rig(bench) as rig:
@@ -174,7 +184,7 @@ def against_echo(bench: Bench) -> Findings:
     )
     figures = [
         Figure(
-            "Throughput through Kafka, journal on, against a bare echo",
+            f"Throughput through Kafka, journal on, against a bare echo{which}",
             service.throughput / bare.throughput,
             "×",
             0.5,
@@ -183,7 +193,7 @@ def against_echo(bench: Bench) -> Findings:
             f"{tally.flags['outside_hours'] / tally.sent['order']:.0%} flagged outside hours",
         ),
         Figure(
-            f"p99 at {plan.rate:,} orders a second, against the echo's",
+            f"p99 at {plan.rate:,} orders a second, against the echo's{which}",
             ours.percentile_us(99) / theirs.percentile_us(99),
             "×",
             3,
@@ -191,5 +201,6 @@ def against_echo(bench: Bench) -> Findings:
             f"{percentiles}; {snapshots:.0f} snapshots in the whole run",
         ),
     ]
-    curves = {f"{e.name}, {plan.rate:,} a second": e.latencies[plan.rate] for e in (service, bare)}
-    return Findings(figures, curves, {each.name: dict(each.latencies) for each in (service, bare)})
+    sides = {f"{each.name}{which}": dict(each.latencies) for each in (service, bare)}
+    curves = {f"{name}, {plan.rate:,} a second": rates[plan.rate] for name, rates in sides.items()}
+    return Findings(figures, curves, sides)
