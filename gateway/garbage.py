@@ -6,7 +6,7 @@ from time import monotonic
 
 from margingate.gateway.port import Gateway
 
-THRESHOLDS = (5000, 1, 1 << 30)
+THRESHOLDS = (2000, 1, 1 << 30)
 LOOK_EVERY_S = 1.0
 WHEN_QUIET_S = 60.0
 AT_THE_LATEST_S = 3600.0

@@ -3,6 +3,8 @@
 from math import gcd
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from margingate.engine.events import NO_PRICE, Order
 from margingate.engine.reasons import Reason
 from margingate.engine.state.holding import Holding
@@ -59,6 +61,8 @@ class Ticket:
         return any(leg.left * first.qty != first.left * leg.qty for leg in self.legs)
 
 
+# Every order leaves one for minutes. Tracked, they would set off a collection each 5,000 orders.
+@mypyc_attr(acyclic=True)
 class PastOrder:
     """An order that was rejected (it has reasons) or has ended. With no content, a lone cancel."""
 
