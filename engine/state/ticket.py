@@ -61,7 +61,7 @@ class Ticket:
         return any(leg.left * first.qty != first.left * leg.qty for leg in self.legs)
 
 
-# Every order leaves one for minutes. Tracked, they would set off a collection each 5,000 orders.
+# Every order leaves one for minutes. Tracked, they would keep setting off the collector.
 @mypyc_attr(acyclic=True)
 class PastOrder:
     """An order that was rejected (it has reasons) or has ended. With no content, a lone cancel."""

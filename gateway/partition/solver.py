@@ -1,6 +1,7 @@
 """Runs the solver off the event loop, and rations its time between groups."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from time import monotonic, thread_time
@@ -25,7 +26,7 @@ class Workers:
     def __init__(self, name: str, count: int) -> None:
         self._threads = ThreadPoolExecutor(count, name)
         self._processes = [SolverProcess() for _ in range(count)]
-        self._idle = self._processes.copy()
+        self._idle = deque(self._processes)
 
     async def run(self, job: Callable[[SolverProcess], Result]) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._threads, self._lend, job)
@@ -36,7 +37,7 @@ class Workers:
             process.close()
 
     def _lend(self, job: Callable[[SolverProcess], Result]) -> Result:
-        process = self._idle.pop()
+        process = self._idle.popleft()
         try:
             return job(process)
         finally:

@@ -7,6 +7,7 @@ import contextlib
 import io
 import os
 import pickle
+import signal
 import sys
 import traceback
 from importlib import import_module
@@ -43,9 +44,12 @@ def _pickled(*values: object) -> bytes:
     return written.getvalue()
 
 
-def ask(child: Connection, legs: list[Leg], schedule: int) -> tuple[Grouping, Kept, float]:
-    """What `least` gives, and the child's seconds of processor time."""
+def ask(child: Connection, legs: list[Leg], schedule: int) -> None:
     child.send_bytes(_pickled(legs, schedule))
+
+
+def hear(child: Connection) -> tuple[Grouping, Kept, float]:
+    """What `least` gave, and the child's seconds of processor time."""
     answer = child.recv()
     if isinstance(answer, str):
         raise RuntimeError(f"in the solver's process: {answer}")
@@ -54,6 +58,9 @@ def ask(child: Connection, legs: list[Leg], schedule: int) -> tuple[Grouping, Ke
 
 
 def _serve(parent: Connection) -> None:
+    # A supervisor may signal every process, and the service needs this one while it drains.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.nice(NICENESS)
     import_module("highspy")
     parent.send_bytes(b"up")

@@ -5,9 +5,10 @@ In a thread it would hold up every order, at each of the many times that the eve
 """
 
 import os
+import signal
 import subprocess
 import sys
-from multiprocessing.connection import Connection, Pipe
+from multiprocessing.connection import Pipe
 from time import monotonic
 
 from margingate.engine.grouping.kept import Kept
@@ -16,8 +17,35 @@ from margingate.engine.grouping.solver import least
 from margingate.gateway.logs import describe, log
 from margingate.gateway.partition import solver_child
 
-START_S = 30
+RESUME_EVERY_S = 1.0
 RETRY_S = 60
+
+
+class _Child:
+    def __init__(self) -> None:
+        self.socket, theirs = Pipe()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", solver_child.__name__, str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                process_group=0,  # out of reach of Ctrl-C, even while it starts
+            )
+
+    def resume(self) -> None:
+        """Left stopped, it would hold a group's orders for ever."""
+        self.process.send_signal(signal.SIGCONT)
+
+    def await_word(self) -> None:
+        """With no deadline, as the solver's work is bounded by nodes and an answer must repeat."""
+        while not self.socket.poll(RESUME_EVERY_S):
+            self.resume()
+
+    def end(self) -> int:
+        self.process.kill()
+        return self.process.wait()
 
 
 class SolverProcess:
@@ -25,65 +53,53 @@ class SolverProcess:
 
     def __init__(self) -> None:
         self.spent_s = 0.0
-        self._child: tuple[subprocess.Popen[bytes], Connection] | None = None
+        self._child: _Child | None = None
         self._closed = False
         self._retry_at = 0.0
 
     def least(self, legs: list[Leg], schedule: int) -> tuple[Grouping, Kept]:
         """If the process dies of these legs this raises, as the service might die of them too."""
-        socket = self.connect()
-        if socket is None:
+        child = self.connect()
+        if child is None:
             return least(legs, schedule)
         try:
-            grouping, kept, spent_s = solver_child.ask(socket, legs, schedule)
-        except BaseException:
-            self._discard()
-            raise
+            child.resume()
+            solver_child.ask(child.socket, legs, schedule)
+            child.await_word()
+            grouping, kept, spent_s = solver_child.hear(child.socket)
+        except (EOFError, OSError):
+            raise RuntimeError(f"the solver's process ended with {self._discard()}") from None
         self.spent_s += spent_s
         return grouping, kept
 
-    def connect(self) -> Connection | None:
+    def connect(self) -> _Child | None:
         """Starts the process unless it is running, and waits until it is up."""
-        if self._child is not None and self._child[0].poll() is not None:
+        if self._child is not None and self._child.process.poll() is not None:
             self._discard()
         if self._child is None and not self._closed and monotonic() >= self._retry_at:
             try:
-                self._start()
+                self._child = _Child()
+                self._child.await_word()
+                self._child.socket.recv_bytes()
             except (EOFError, OSError) as error:
                 self._discard()
                 self._retry_at = monotonic() + RETRY_S
                 if not self._closed:
                     log.warning("no solver process; solving in a thread", error=describe(error))
-        return None if self._child is None else self._child[1]
+        if self._closed:
+            self._discard()
+        return self._child
 
     def close(self) -> None:
         """From any thread. It cuts short a solve that is under way."""
         self._closed = True
         if (child := self._child) is not None:
-            child[0].kill()
-            child[0].wait()
+            child.end()
 
-    def _start(self) -> None:
-        ours, theirs = Pipe()
-        with theirs:
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", solver_child.__name__, str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                process_group=0,  # so that Ctrl-C leaves it to help the service drain
-            )
-        self._child = process, ours
-        if self._closed or not ours.poll(START_S):
-            raise TimeoutError(f"it was not up in {START_S} s")
-        ours.recv_bytes()
-
-    def _discard(self) -> None:
+    def _discard(self) -> int | None:
+        """Returns the exit status, which is negative for a signal."""
         child, self._child = self._child, None
-        if child is not None:
-            process, socket = child
-            socket.close()
-            process.kill()
-            process.wait()
+        if child is None:
+            return None
+        child.socket.close()
+        return child.end()

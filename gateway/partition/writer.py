@@ -17,7 +17,7 @@ from margingate.gateway.partition.ledger import Ledger
 
 MAX_UNPUBLISHED = 4  # entries
 # Under load a snapshot comes every few seconds, and on Kafka a trim makes two new connections.
-TRIM_EVERY_US = 60 * SECOND_US
+TRIM_EVERY_S = 60
 
 Publish = Callable[[Sequence[Letter]], Awaitable[None]]
 
@@ -65,7 +65,7 @@ class Writer:
         self._busy_since = {"journal": 0.0, "publish": 0.0}
         self._unsnapped_bytes = sum(len(s.outcome) + len(s.input) for s in recovered.steps)
         self._snapshot_bytes = 0
-        self._trimmed_us = 0
+        self._trim_at = 0.0
         self._snapshots: asyncio.Queue[tuple[ForkedSnapshot, int]] = asyncio.Queue(1)
         self._snapshot: ForkedSnapshot | None = None
         self._turn = asyncio.Lock()
@@ -228,7 +228,7 @@ class Writer:
         self._context.meter.counters.snapshots += 1
         log.info("snapshot written", journal=self._journal.name, bytes=self._snapshot_bytes)
         await self.flushed()  # the next record tells recovery where to start
-        now_us, kept_us = wall_us(), int(self._context.settings.audit_days * DAY_US)
-        if now_us - self._trimmed_us >= min(TRIM_EVERY_US, kept_us):
-            self._trimmed_us = now_us
-            await self._journal.trim(now_us - kept_us)
+        kept_us = int(self._context.settings.audit_days * DAY_US)
+        if monotonic() >= self._trim_at:
+            self._trim_at = monotonic() + min(TRIM_EVERY_S, kept_us / SECOND_US)
+            await self._journal.trim(wall_us() - kept_us)

@@ -1,9 +1,12 @@
-"""deploy/fast_paths.h replaces mypyc's multiplication, which must stay exact at any size."""
+"""What only the compiled engine does. deploy/fast_paths.h replaces its multiplication."""
 
+import gc
 from itertools import product
 
 from margingate.engine.margin.ledger import equity_value, remarked
 from margingate.engine.money import ONE
+from margingate.engine.state.ticket import PastOrder
+from margingate.gateway.cli import is_compiled
 from tests.engine.grouping.books import legs_of, stock
 
 EDGES = [
@@ -15,3 +18,7 @@ def test_a_product_is_exact_on_both_sides_of_the_machine_word():
     (share,) = legs_of([stock(1)])
     for size, mark, sign in product(EDGES, EDGES, (1, -1)):
         assert equity_value([remarked(share, "", sign * size, mark)]) == sign * size * mark * ONE
+
+
+def test_once_compiled_a_remembered_order_is_hidden_from_the_collector():
+    assert gc.is_tracked(PastOrder("A", "o1", "", None, 0)) != is_compiled()

@@ -5,6 +5,7 @@ from contextlib import closing
 import pytest
 
 from margingate.gateway.journal.records import Refused
+from margingate.gateway.journal.sqlite import SqliteJournal
 from margingate.gateway.partition import ledger
 from margingate.gateway.port import CAUGHT_UP, Unavailable
 from margingate.loadtest.faults.on_disk import fill_disk, free_disk
@@ -86,6 +87,22 @@ async def test_snapshots_bound_the_journal_and_recovery_gives_the_same_books(tmp
         after = await second.ask(query())
     assert after["positions"] == {"SPY": 4 * orders}
     assert (after["working"], after["equity"]) == (before["working"], before["equity"])
+
+
+async def test_snapshots_that_come_within_a_minute_trim_the_journal_once(tmp_path, monkeypatch):
+    trims = []
+
+    async def trim(journal, before_us):
+        trims.append(before_us)
+
+    monkeypatch.setattr(SqliteJournal, "trim", trim)
+    async with local(tmp_path, NO_CLOSE + "snapshot_bytes = 1024\n") as gateway:
+        await gateway.send(account(cash=10**7), price())
+        orders = 0
+        while gateway.count("snapshots") < 3:
+            orders += 1
+            await gateway.send(order(f"o{orders}"))
+    assert len(trims) == 1
 
 
 async def test_the_day_closes_itself_at_the_set_time(tmp_path, monkeypatch):

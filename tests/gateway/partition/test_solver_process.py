@@ -2,8 +2,8 @@ import os
 import random
 import signal
 import sys
-import threading
 import time
+from operator import getitem
 from pathlib import Path
 
 import pytest
@@ -77,14 +77,26 @@ def test_one_that_was_killed_while_idle_is_replaced(process):
     assert len(solvers_of(os.getpid())) == 1
 
 
+class Built:
+    """Stands for what that call gives in the process that reads it."""
+
+    def __init__(self, function, *arguments):
+        self.call = function, arguments
+
+    def __reduce__(self):
+        return self.call
+
+
 def test_one_that_dies_in_a_solve_fails_that_solve_alone(process):
-    process.connect()
-    (first,) = solvers_of(os.getpid())
-    os.kill(first, signal.SIGSTOP)
-    threading.Timer(0.5, os.kill, (first, signal.SIGKILL)).start()
-    with pytest.raises((EOFError, ConnectionError)):
-        process.least(LEGS, INITIAL)
+    with pytest.raises(RuntimeError, match="the solver's process ended with -9"):
+        process.least(Built(signal.raise_signal, signal.SIGKILL), INITIAL)
     assert whole(process.least(LEGS, INITIAL)) == whole(least(LEGS, INITIAL))
+
+
+@pytest.mark.parametrize("number", [signal.SIGSTOP, signal.SIGTERM, signal.SIGINT])
+def test_one_that_is_stopped_or_told_to_end_in_a_solve_still_answers(process, number):
+    answer = process.least(Built(getitem, [LEGS, Built(signal.raise_signal, number)], 0), INITIAL)
+    assert whole(answer) == whole(least(LEGS, INITIAL))
 
 
 def test_a_fault_in_the_solver_is_raised_with_its_cause(process):
@@ -115,6 +127,7 @@ async def test_a_service_solves_in_one_and_leaves_none_behind(tmp_path):
 
 def test_those_for_orders_start_unasked_and_end_when_the_service_is_killed(serve):
     gateway = serve(config=NO_CLOSE)
+    gateway.send(*tangle(), query())  # one is then running before the warm-up
     wait_for(lambda: len(solvers_of(gateway.pid)) == 2)
     started = solvers_of(gateway.pid)
     os.kill(gateway.pid, signal.SIGKILL)
