@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 WIDTH, HEIGHT = 760, 340
 LEFT, RIGHT, TOP, BOTTOM = 64, 28, 14, 46
-COLOURS = ("#1f6feb", "#d1580f", "#1a7f37", "#8250df", "#bf3989", "#6e7781")
+COLOURS = ("#1f6feb", "#d1580f", "#1a7f37", "#8250df", "#bf3989", "#6e7781", "#b08800")
 
 
 class Line(NamedTuple):
