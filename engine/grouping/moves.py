@@ -45,7 +45,7 @@ class Move:
         return change
 
     def _may_gain(self) -> bool:
-        """Nine in ten moves that fail are seen to at a pool's worst strike or its outermost."""
+        """Tries only each pool's worst and outermost strikes, which rule out most failures."""
         plan, step = self.plan, self.step
         added_loss = 0
         for pool in self.pools:

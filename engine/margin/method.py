@@ -77,7 +77,7 @@ class Method:
         self.effort = ASK
         self.least: Least = least
         self.rationed = False  # whether a figure fell back on its bound for want of the solver
-        self.solved: Final[dict[tuple[str, int], Kept]] = {}  # for the books as they stand
+        self.solved: Final[dict[tuple[str, int], Kept]] = {}  # for the account to keep
 
     def figures(self, ledger: Ledger, schedule: int, tier: int) -> Figures:
         raise NotImplementedError
