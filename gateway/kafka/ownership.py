@@ -57,6 +57,7 @@ class Ownership:
                 await self._follow_assignment(tasks)
             finally:
                 self.assigned = set()
+                self.membership.settled.clear()  # or having no partition would pass for ready
 
     async def _follow_assignment(self, tasks: asyncio.TaskGroup) -> None:
         owners: dict[int, asyncio.Task[None]] = {}

@@ -17,7 +17,18 @@ from margingate.gateway.journal.records import Refused
 from margingate.gateway.kafka.layout import partition_counts
 from margingate.gateway.kafka.publisher import partition_of
 from margingate.gateway.partition import closing, ledger
-from tests.gateway.flow import account, codes, fill, order, passed, position, price, query, until
+from tests.gateway.flow import (
+    PATIENCE_S,
+    account,
+    codes,
+    fill,
+    order,
+    passed,
+    position,
+    price,
+    query,
+    until,
+)
 from tests.gateway.kafka.firm import PARTITIONS, named_for
 
 FIRST, SECOND = named_for(0), named_for(1)
@@ -276,9 +287,14 @@ async def test_events_deleted_before_they_were_read_stop_it_until_that_is_accept
     async with firm.clients.admin() as admin:
         await admin.delete_records({firm.clients.place("orders"): RecordsToDelete(1)})
 
+    was_ready = False
     with pytest.raises(Refused, match="deleted before they were read"):
-        async with firm.gateway():
-            pass
+        async with firm.gateway(ready=False) as refusing, asyncio.timeout(PATIENCE_S):
+            # It must not say that it is ready even for one turn of the loop, on its way down.
+            while True:
+                was_ready = was_ready or not refusing.gateway.readiness()
+                await asyncio.sleep(0)
+    assert not was_ready
     async with firm.gateway('close_at = "never"', "accept_gaps = true"):
         assert (await firm.ask(query(FIRST)))["positions"] == {}
 
