@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from margingate.engine.messages.decode import decode
-from margingate.engine.messages.events import Halt
+from margingate.engine.messages.events import Action, Halt, Price
 from margingate.gateway.adapters.sqlite import REJECTIONS_FILE, Database, SqliteJournal, SqliteLog
 from margingate.gateway.base.clock import Clock
 from margingate.gateway.base.errors import Refused, Unavailable
@@ -23,6 +23,7 @@ from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.items import Item, eases_halt
 from margingate.gateway.partition.partition import Partition, TimeWasSetBack
 from margingate.gateway.partition.rejections import KEPT_BYTES
+from margingate.gateway.runtime.arrivals import latest_date
 from margingate.gateway.runtime.instance import Instance
 from margingate.gateway.runtime.port import Bookmark
 from margingate.gateway.runtime.prices import Feed
@@ -37,10 +38,13 @@ _serial = count()  # stands in for a Kafka offset, to tell one event from anothe
 class Submission:
     """One caller's events. The next is taken only when the last has been decided."""
 
-    def __init__(self, events: Sequence[bytes], actor: str, inbox: "Submissions") -> None:
+    def __init__(
+        self, events: Sequence[bytes], actor: str, received_us: int, inbox: "Submissions"
+    ) -> None:
         self.events = events
         self.actor = actor
-        self.arrived_us = inbox.clock.now_us()
+        self._received_us = received_us
+        self.arrived_us = min(inbox.clock.now_us(), latest_date(received_us))  # its next event
         self.outputs: list[list[bytes]] = []
         self.decided = asyncio.Event()
         self._inbox = inbox
@@ -53,6 +57,8 @@ class Submission:
 
     def take(self) -> Item:
         item = self.peek()
+        if isinstance(item.event, Price):
+            item.arrived_us = min(item.arrived_us, latest_date(self._received_us))
         item.outputs, item.on_done = [], self._go_on
         self.outputs.append(item.outputs)
         return item
@@ -66,9 +72,12 @@ class Submission:
         item = self.peek() if b"halt" in self.events[place].lower() else None
         return item if item and isinstance(item.event, Halt) and item.event.on else None
 
-    def _go_on(self, _: Item) -> None:
+    def _go_on(self, done: Item) -> None:
         # Each event's wait counts from here, or a long request's last orders would be shed.
         self.arrived_us = self._inbox.clock.now_us()
+        if isinstance(done.event, Action):
+            # The prices after a split are in its terms, and would be dropped if dated before it.
+            self._received_us = self.arrived_us
         if len(self.outputs) < len(self.events):
             self._inbox.ready.append(self)
         else:
@@ -210,13 +219,15 @@ class Embedded(Instance):
         self._databases.append(database)
         return SqliteLog(database, "rejections")
 
-    async def _submit(self, events: Sequence[bytes], actor: str) -> list[list[bytes]]:
+    async def _submit(
+        self, events: Sequence[bytes], actor: str, received_us: int
+    ) -> list[list[bytes]]:
         await self.catch_up_with_mqtt()
         if self._inbox is None:
             raise Unavailable(self._trouble)
         if not events:
             return []
-        submission = Submission(events, actor, self._inbox)
+        submission = Submission(events, actor, received_us, self._inbox)
         self._inbox.ready.append(submission)
         request = asyncio.create_task(self._await_answers(submission, self.partitions[0]))
         self._requests.add(request)

@@ -17,6 +17,7 @@ from margingate.gateway.journal.records import OutboundMessage
 from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.partition import Partition
 from margingate.gateway.partition.timekeeper import jump_in_words
+from margingate.gateway.runtime.arrivals import Stalls
 from margingate.gateway.runtime.firm_credit import FirmCredit
 from margingate.gateway.runtime.port import (
     ClockStatus,
@@ -64,6 +65,7 @@ class Instance(Gateway):
         self.mqtt: MqttLink | None = None  # set before it runs, if it has a broker
         self.started = asyncio.Event()  # HTTP may listen
         self.draining = False
+        self._stalls = Stalls(context.clock)
         self._readers: dict[str, Reader] = {}
         self._submissions = 0  # under way; a drain waits for them
         self._reads = asyncio.Semaphore(MAX_READS)
@@ -83,7 +85,9 @@ class Instance(Gateway):
         """The adapter's own reasons for not being ready, such as a lost broker."""
 
     @abstractmethod
-    async def _submit(self, events: Sequence[bytes], actor: str) -> list[list[bytes]]: ...
+    async def _submit(
+        self, events: Sequence[bytes], actor: str, received_us: int
+    ) -> list[list[bytes]]: ...
 
     @abstractmethod
     async def _put_rejections(self, records: Sequence[bytes]) -> None: ...
@@ -94,6 +98,7 @@ class Instance(Gateway):
             if self.mqtt is not None:
                 tasks.create_task(self.mqtt.run())
             tasks.create_task(self._watch())
+            tasks.create_task(self._stalls.run())
             tasks.create_task(FirmCredit(self, self.partitions).run())
             try:
                 await asyncio.Future()
@@ -108,14 +113,19 @@ class Instance(Gateway):
     def meter(self) -> Meter:
         return self.context.meter
 
-    async def submit(self, events: Sequence[bytes], actor: str) -> list[list[bytes]]:
+    def earliest_arrival_us(self) -> int:
+        return self._stalls.earliest_arrival_us()
+
+    async def submit(
+        self, events: Sequence[bytes], actor: str, received_us: int | None = None
+    ) -> list[list[bytes]]:
         if self.draining:
             raise Unavailable("the gateway is shutting down")
         if self._submissions >= MAX_SUBMISSIONS:
             raise Unavailable(f"{MAX_SUBMISSIONS} requests are waiting already")
         self._submissions += 1
         try:
-            return await self._submit(events, actor)
+            return await self._submit(events, actor, received_us or self.context.clock.now_us())
         finally:
             self._submissions -= 1
 

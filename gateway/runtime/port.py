@@ -74,8 +74,16 @@ class Gateway(Protocol):
     @property
     def meter(self) -> Meter: ...
 
-    async def submit(self, events: Sequence[bytes], actor: str) -> list[list[bytes]]:
-        """Each event's outputs, once journaled. Each is in force before a later one needs it."""
+    def earliest_arrival_us(self) -> int:
+        """When a request that is being read now may have come."""
+
+    async def submit(
+        self, events: Sequence[bytes], actor: str, received_us: int | None = None
+    ) -> list[list[bytes]]:
+        """Each event's outputs, once journaled. Each is in force before a later one needs it.
+
+        Its prices age from `received_us`, which is now if it is not given.
+        """
 
     async def read(
         self, reader: str, args: dict[str, Any], account: str | None = None

@@ -37,8 +37,10 @@ class Feed:
     def _is_current(self, item: Item) -> bool:
         """A feed that only repeats old prices, or misdates them, is as bad as a silent one."""
         context, stamp_us = self.context, item.event.ts
-        if stamp_us == NO_TIME or not context.wall or context.clock.off_us:
+        if not context.wall or context.clock.off_us:
             return True
+        if stamp_us == NO_TIME:
+            stamp_us = context.clock.now_us()  # all that is known is how long it has waited here
         return abs(item.arrived_us - stamp_us) <= context.settings.stale_feed_s * SECOND_US
 
     def status(self) -> FeedStatus:

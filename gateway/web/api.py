@@ -49,10 +49,10 @@ class Api:
         return [web.get("/healthz", self.health), web.get("/readyz", self.readiness)]
 
     async def events(self, request: web.Request) -> web.Response:
-        caller = request[CALLER]
+        caller, received_us = request[CALLER], self._gateway.earliest_arrival_us()
         query_of(request)
         lines, events = await _permitted_events(await read_body(request), caller)
-        answers = await self._gateway.submit(events, caller.name)
+        answers = await self._gateway.submit(events, caller.name, received_us)
         body = b"".join(
             _placed(output, line) + b"\n"
             for line, outputs in zip(lines, answers, strict=True)

@@ -5,7 +5,7 @@ from msgspec import Struct
 
 from margingate.engine.messages.decode import decode
 from margingate.gateway.adapters.kafka.peers import encode_answer
-from margingate.gateway.base.topics import FORWARDED, TOPIC_OF
+from margingate.gateway.base.topics import FORWARDED, PRICES, TOPIC_OF
 from margingate.gateway.journal.records import OutboundMessage, Position, damaged
 from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.cursors import TopicRecord, appended_us
@@ -13,6 +13,8 @@ from margingate.gateway.partition.items import REQUEST_HEADER, Item, item_of, re
 from margingate.gateway.partition.partition import Partition
 
 ACTOR_HEADER = "margingate-actor"
+# On a price that came over HTTP: the latest that it may be dated, however late Kafka took it.
+DATE_HEADER = "margingate-date"
 FORWARD_HEADER = "margingate-forward-1"
 WRONG_KEY_QUIET_S = 60.0
 
@@ -36,6 +38,9 @@ def open_record(
         text = f"{event.type} events belong on {prefix}{own}, not on {record.topic}"
         event = refusal(event, "wrong_topic", text)
     at_us = appended_us(record, skew_us) if record.timestamp else now_us
+    if topic == PRICES and record.headers:
+        date = dict(record.headers).get(DATE_HEADER) or b""
+        at_us = min(at_us, int(date[:20])) if date.isdigit() else at_us
     return item_of(record, topic, event, at_us if 0 < at_us < now_us else now_us)
 
 
@@ -57,7 +62,8 @@ def expect_answer(item: Item, partition: Partition) -> None:
         partition.batch.post(encode_answer(request[:64], partition.number, done.outputs or []))
 
     item.actor = (headers.get(ACTOR_HEADER) or b"")[:256].decode(errors="replace")
-    item.headers = [pair for pair in item.headers if pair[0] not in (ACTOR_HEADER, REQUEST_HEADER)]
+    own = ACTOR_HEADER, DATE_HEADER, REQUEST_HEADER
+    item.headers = [pair for pair in item.headers if pair[0] not in own]
     item.outputs, item.on_done = [], answer
 
 

@@ -10,10 +10,10 @@ from aiokafka.errors import KafkaError
 
 from margingate.engine.base.input_limits import MAX_BYTES
 from margingate.engine.messages.decode import decode
-from margingate.engine.messages.events import Event, Price
+from margingate.engine.messages.events import Action, Event, Price
 from margingate.gateway.adapters.kafka import peers
 from margingate.gateway.adapters.kafka.clients import Clients, is_set_within
-from margingate.gateway.adapters.kafka.envelopes import ACTOR_HEADER
+from margingate.gateway.adapters.kafka.envelopes import ACTOR_HEADER, DATE_HEADER
 from margingate.gateway.adapters.kafka.following import follow
 from margingate.gateway.adapters.kafka.peers import PendingRequest, PendingRequests, Question
 from margingate.gateway.adapters.kafka.questions import answer_question
@@ -24,6 +24,7 @@ from margingate.gateway.base.logs import describe, first_cause, log
 from margingate.gateway.journal.records import OutboundMessage
 from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.items import REQUEST_HEADER
+from margingate.gateway.runtime.arrivals import latest_date
 from margingate.gateway.runtime.instance import Instance
 
 RETRY_S = 0.5
@@ -112,7 +113,9 @@ class KafkaInstance(Instance):
                     return _answers(request, account)
         raise Unavailable("a partition that holds the answer has no working owner")
 
-    async def _submit(self, events: Sequence[bytes], actor: str) -> list[list[bytes]]:
+    async def _submit(
+        self, events: Sequence[bytes], actor: str, received_us: int
+    ) -> list[list[bytes]]:
         """Writes the events to their topics, and returns each one's outputs.
 
         Kafka keeps order only within a topic. So a run of events for one topic goes together, and
@@ -123,11 +126,14 @@ class KafkaInstance(Instance):
         outputs: list[list[bytes]] = []
         for topic, run in groupby(decoded, lambda pair: _topic_of(pair[0])):
             while part := list(islice(run, EVENTS_IN_FLIGHT)):
-                outputs += await self._write(topic, part, actor)
+                outputs += await self._write(topic, part, actor, received_us)
+                if any(isinstance(event, Action) for event, _ in part):
+                    # The prices after a split would be dropped if dated before it.
+                    received_us = self.context.clock.now_us()
         return outputs
 
     async def _write(
-        self, topic: str, events: list[tuple[Event, bytes]], actor: str
+        self, topic: str, events: list[tuple[Event, bytes]], actor: str, received_us: int
     ) -> list[list[bytes]]:
         wanted = self.partition_count if topic in EVERYWHERE else 1
         with ExitStack() as stack:
@@ -135,6 +141,8 @@ class KafkaInstance(Instance):
             messages = []
             for (event, raw), request in zip(events, requests, strict=True):
                 headers = [(REQUEST_HEADER, request.name), (ACTOR_HEADER, actor.encode())]
+                if topic == topics.PRICES:
+                    headers.append((DATE_HEADER, b"%d" % latest_date(received_us)))
                 messages.append(OutboundMessage(topic, raw, self._key(event, topic), headers))
             await self._send(messages)
             for request in requests:

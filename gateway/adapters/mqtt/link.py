@@ -16,11 +16,14 @@ from margingate.gateway.base.logs import describe, log
 from margingate.gateway.base.topics import PRICES
 from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.items import Item
+from margingate.gateway.runtime.arrivals import latest_date
 from margingate.gateway.runtime.prices import Prices
 from margingate.gateway.settings.tls_contexts import client_context
 
 KEEPALIVE_S = 5
 TIMEOUT_S = 3
+CATCH_UP_EVERY_S = 0.25
+LONGEST_LAG_S = 60
 
 
 class Mqtt:
@@ -45,6 +48,7 @@ class Mqtt:
         }
         self._client: aiomqtt.Client | None = None
         self._ever_connected = False
+        self._caught_up_us = 0  # steady time: every price that the broker had by then has been read
         # No hexadecimal digit is an x, so this is no instance's identifier for prices.
         for_alerts = self._options | {"identifier": f"margingate-x{context.instance[-11:]}"}
         self._alerts = AlertPublisher(for_alerts, context)
@@ -52,11 +56,13 @@ class Mqtt:
     def post(self, alerts: Iterable[bytes]) -> None:
         self._alerts.post(alerts)
 
-    async def catch_up(self) -> None:
+    async def catch_up(self, timeout_s: float = TIMEOUT_S) -> None:
         """The broker answers any request after the prices that it already had for us."""
         if self._client is not None:
+            asked_us = self._context.clock.steady_us()
             with suppress(aiomqtt.MqttError):
-                await self._client.unsubscribe(f"{self._prefix}prices")
+                await self._client.unsubscribe(f"{self._prefix}prices", timeout=timeout_s)
+                self._caught_up_us = max(self._caught_up_us, asked_us)
 
     async def drain(self) -> None:
         if self._feed.connected:
@@ -66,6 +72,19 @@ class Mqtt:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._alerts.run())
             tasks.create_task(self._follow_prices())
+            if self._context.wall:
+                tasks.create_task(self._keep_catching_up())
+
+    async def _keep_catching_up(self) -> None:
+        """Bounds how long a price can have waited: in the broker, on the network or in our socket.
+
+        While the answers lag, so do the dates of prices that have no `ts` of their own. No request
+        waits for the one before it, whose answer may be slow or lost.
+        """
+        async with asyncio.TaskGroup() as requests:
+            while not self._context.ending:
+                requests.create_task(self.catch_up(LONGEST_LAG_S))
+                await asyncio.sleep(CATCH_UP_EVERY_S)
 
     async def _follow_prices(self) -> None:
         """aiomqtt never reconnects, so each attempt has a client of its own."""
@@ -81,6 +100,7 @@ class Mqtt:
 
     async def _connection(self) -> None:
         async with DrainingClient(self._receive, **self._options) as client:
+            self._caught_up_us = self._context.clock.steady_us()  # a clean session has no backlog
             (granted,) = await client.subscribe(f"{self._prefix}prices/#")
             if getattr(granted, "is_failure", False):
                 raise PermissionError("the broker refused the subscription to prices")
@@ -97,7 +117,11 @@ class Mqtt:
         event = decode_price(topic[self._symbol_at :], payload)
         if retained and (not isinstance(event, Price) or event.ts == NO_TIME):
             return  # its age is unknown; and a bad one was refused when it was first sent
-        item = Item(event, self._context.clock.now_us(), payload, PRICES, origin=(topic, -1, -1))
+        clock = self._context.clock
+        at_us = clock.steady_us()
+        if event.ts == NO_TIME:
+            at_us = min(at_us, latest_date(self._caught_up_us))
+        item = Item(event, at_us + clock.moved_us, payload, PRICES, origin=(topic, -1, -1))
         self._feed.count(item)
         self._prices.broadcast(item)
 

@@ -314,3 +314,14 @@ async def test_recovery_needs_neither_the_journal_nor_control_from_their_start(f
     async with firm.gateway(settings):
         statement = await firm.ask(query(FIRST))
     assert (statement["cash"], statement["positions"]) == (100_000, {"SPY": 7})
+
+
+async def test_a_price_sent_over_http_ages_from_then_however_late_kafka_takes_it(firm):
+    brief = "[house]\nsession_prices_after_hours = false\n[product.SPY]\nmax_price_age_s = 30\n"
+    async with firm.gateway('close_at = "never"', brief) as gateway:
+        await gateway.send(account())
+        long_ago_us = gateway.gateway.earliest_arrival_us() - 40_000_000
+        await gateway.gateway.submit([orjson.dumps(price())], "feed", long_ago_us)
+        assert codes(await gateway.ask(order("o1"))) == ["stale_price"]
+        await gateway.send(price())
+        assert passed(await gateway.ask(order("o2")))

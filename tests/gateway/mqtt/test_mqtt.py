@@ -11,6 +11,7 @@ from paho.mqtt import publish
 from margingate.loadtest.brokers import Mosquitto
 from tests.gateway.flow import (
     NO_CLOSE,
+    Machine,
     account,
     codes,
     local,
@@ -173,3 +174,23 @@ async def test_a_wrong_or_missing_credential_is_refused(tmp_path, guarded, wrong
         (reason,) = gateway.gateway.readiness()
         assert reason.startswith("MQTT: Mqtt") and not feed(gateway)["connected"]
     assert "horse" not in "".join(capfd.readouterr())
+
+
+BRIEF = "[house]\nsession_prices_after_hours = false\n[product.SPY]\nmax_price_age_s = 30\n"
+
+
+async def test_a_price_that_waited_for_a_frozen_gateway_is_not_fresh(tmp_path, mosquitto, prefix):
+    machine = Machine("2026-03-10T15:00:00")
+    async with fed(tmp_path, mosquitto, prefix, mqtt=BRIEF, machine=machine) as gateway:
+        await gateway.send(account())
+        # Nothing is awaited between these two, so the gateway is as good as frozen.
+        publish.single(f"{prefix}prices/SPY", b"100", 1, False, "127.0.0.1", mosquitto.port)
+        machine.wait(40)
+        await until(lambda: feed(gateway)["prices"])
+        assert codes(await gateway.ask(order("o1"))) == ["stale_price"]
+
+        async def passes_on_a_new_price():
+            publish.single(f"{prefix}prices/SPY", b"100", 1, False, "127.0.0.1", mosquitto.port)
+            return passed(await gateway.ask(order(f"again-{feed(gateway)['prices']}")))
+
+        await until(passes_on_a_new_price)
