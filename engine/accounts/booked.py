@@ -8,6 +8,8 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
+from margingate.engine.base.times import NO_TIME
+
 CORRECTABLE: Final = "correctable"  # the type of a `Correctable`
 
 
@@ -34,6 +36,7 @@ class BookedEvent:
         self.price: Final = price
         self.amount: Final = amount  # a deposit, or a fill's fee
         self.refers_to: Final = refers_to  # a fill's order, or a bust's fill
+        self.at = NO_TIME  # its own `ts`, or else when it was booked
         self.overstated = 0  # for a fraction of a share: see `base.quantities`
         self.actions_seen = 0  # how many splits and renames its terms allow for
         self.busted = False

@@ -8,6 +8,7 @@ from margingate.engine.handlers.repeats import is_new, own_day
 from margingate.engine.handlers.trade_calls import follow_deposit
 from margingate.engine.messages.events import Cash
 from margingate.engine.messages.outcomes import Outcome
+from margingate.engine.rules.suspect_transfers import check_size
 
 
 def book_transfer(
@@ -26,3 +27,4 @@ def decide_cash(state: PartitionState, cash: Cash, out: Outcome) -> None:
     if is_new(state, account, cash, booked, out):
         book_transfer(state, account, cash.amount, cash.id, out)
         follow_deposit(account, cash.amount, out)
+        check_size(state, account, cash, cash.amount, out)

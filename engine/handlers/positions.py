@@ -4,6 +4,7 @@ from margingate.engine.accounts.booked import BookedEvent
 from margingate.engine.accounts.marks import is_impossible
 from margingate.engine.accounts.partition_state import PartitionState
 from margingate.engine.base.money import NO_PRICE, decimal
+from margingate.engine.base.quantities import exactly
 from margingate.engine.base.reasons import Refusal
 from margingate.engine.base.symbols import FUTURE
 from margingate.engine.handlers.actions import earlier_terms
@@ -14,6 +15,7 @@ from margingate.engine.messages import encode
 from margingate.engine.messages.events import Quantity
 from margingate.engine.messages.outcomes import Outcome
 from margingate.engine.records.changes import BasketSet, EscrowSet
+from margingate.engine.rules.suspect_transfers import check_lateness, check_size
 
 
 def decide_setting(state: PartitionState, event: Quantity, out: Outcome) -> None:
@@ -41,6 +43,12 @@ def decide_setting(state: PartitionState, event: Quantity, out: Outcome) -> None
         instrument = market.named(symbol)
         booking.transfer(instrument, event.qty, event.price, event.ts, event.overstated)
         booking.post(out)
+        held = account.exact_position(instrument)
+        if held != exactly(event.qty, event.overstated):
+            check_lateness(state, account, event, out)
+            if held:  # a first load of the books would otherwise alert on every large holding
+                moved = booking.balance.transfers - account.transfers
+                check_size(state, account, event, moved, out)
         if is_impossible(market, instrument, event.price):
             text = f"{symbol} is booked, but can't be worth {decimal(event.price, 2)}."
             encode.alert(out, "suspect_price", text, account.name, account.group.name, event.id)

@@ -39,6 +39,7 @@ def is_new(
     earlier = remembered(state, account.name, event.id, event.type)
     if earlier and any(booked.says_the_same(each) for each in earlier):
         return False
+    booked.at = out.now if event.ts == NO_TIME else min(event.ts, out.now)
     remember(state, account.name, event.id, booked, out)
     # A correction may come under the id of the fill that was busted for it.
     if earlier and not all(each.busted for each in earlier):

@@ -67,11 +67,11 @@ _EVENT: Final = "type day symbol qty price amount refers_to"
 _PLAIN: Final[dict[object, str]] = {
     Reason: "code rule text",
     booked.OwnMark: "price at reference",
-    booked.BookedEvent: f"{_EVENT} overstated actions_seen",
+    booked.BookedEvent: f"{_EVENT} at overstated actions_seen",
     booked.Execution: (
-        f"{_EVENT} overstated actions_seen busted opened_after day_traded mark_before overtaken"
+        f"{_EVENT} at overstated actions_seen busted opened_after day_traded mark_before overtaken"
     ),
-    booked.Assignment: f"{_EVENT} actions_seen busted is_notice carried_out value",
+    booked.Assignment: f"{_EVENT} at actions_seen busted is_notice carried_out value",
     booked.Correctable: f"{_EVENT} actions_seen buys",
     changes.EventBooked: "day account id event",
     changes.OrderFilled: "account id symbol left",

@@ -104,6 +104,7 @@ class Terms:
     correction_days: int = _house(Whole(1, 60))  # how long a settlement may be corrected
     # A settlement value this far from the last price needs `force`.
     settlement_ratio: int = _house(_RATIO)
+    large_transfer: int = _house(Amount())  # cash or a change of position beyond it is suspect
     # The business days from the close that issues a margin call to its due date.
     initial_call_days: int = _house(Whole(0, 15))
     maintenance_call_days: int = _house(Whole(0, 15))
