@@ -57,6 +57,8 @@ class Scheduler:
         self.driver, self.queue = self._loop.driver, self._loop.driver.queue
         self._control: Job | None = None
         self._control_begun = False
+        # The last close before the control event, and the accounts that it has failed to review.
+        self._unreviewed: tuple[str, list[str]] = "", []
         # An earlier owner may have left a close's reviews undone.
         self._reviews = deque(map(Job, engine.owed_reviews()))
         self._unproven: dict[str, Event] = {}  # by account: reviews that wait for their own solver
@@ -206,20 +208,24 @@ class Scheduler:
         if self._control_begun:
             if job.undecided if barrier else job.problem is not None:
                 return False
+            self._alert_overtaken_reviews()
             self._control = None
         elif self.queue.size and (barrier or self._must_follow_queued(job)):
             return False
         else:
             self._control_begun = True
             self._read_time()  # a scheduled close may have come due since the slice began
-            # A new close overtakes any review that the last one still owes.
             owed = [name for name in self._failed.accounts if engine.owes_review(name)]
-            last_close = engine.last_close
+            self._unreviewed = engine.last_close, owed
             self.driver.decide(job)
-            for account in owed if engine.last_close != last_close else ():
-                what = f"never succeeded, so any margin call of {last_close} is missing"
-                self._decider.alert_about_review(account, what, UNFINISHED_CLOSE + last_close)
         return True
+
+    def _alert_overtaken_reviews(self) -> None:
+        """A new close, once its last slice is done, has overtaken those that the last one owed."""
+        day, accounts = self._unreviewed
+        for account in accounts if self._engine.last_close != day else ():
+            what = f"never succeeded, so any margin call of {day} is missing"
+            self._decider.alert_about_review(account, what, UNFINISHED_CLOSE + day)
 
     def _must_follow_queued(self, job: Job) -> bool:
         """It moves an account that has events queued, or lifts a halt that they came under.

@@ -98,12 +98,14 @@ async def test_a_close_left_unfinished_is_finished_after_a_restart(tmp_path, mon
         assert (status, len(table.splitlines())) == (200, 3)
 
 
+@pytest.mark.parametrize("others", [0, 100], ids=["one slice", "many slices"])
 async def test_calls_that_a_later_close_overtook_are_refused_and_not_given_in_part(
-    tmp_path, monkeypatch
+    tmp_path, monkeypatch, others
 ):
     closes = [{"type": "close", "ts": f"2016-06-0{day}T21:00:00Z"} for day in (1, 2)]
     async with local(tmp_path, clock="event") as gateway:
         await gateway.send({"type": "clock", "ts": "2016-06-01T15:00:00Z"}, *SHORT)
+        await gateway.send(*[account(f"C{number}") for number in range(others)])
         break_reviews(monkeypatch, "A", "decide")
         await gateway.send(*closes)
         result = await gateway.command("report", "margin_call", "--date", "2016-06-01")
