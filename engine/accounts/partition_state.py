@@ -14,6 +14,7 @@ from margingate.engine.accounts.working_order import PastOrder
 from margingate.engine.base.reasons import Refusal
 from margingate.engine.messages.events import Event
 from margingate.engine.prices.market import Market
+from margingate.engine.prices.price_cache import PriceCache
 from margingate.engine.reference.rule_book import RuleBook
 from margingate.engine.reference.terms import Controls
 
@@ -31,9 +32,13 @@ def _overlay(under: Controls, over: Controls | None) -> Controls:
 
 class PartitionState:
     def __init__(
-        self, rules: RuleBook, partition: int, placement: Callable[[str], int] | None
+        self,
+        rules: RuleBook,
+        partition: int,
+        placement: Callable[[str], int] | None,
+        price_cache: PriceCache | None = None,
     ) -> None:
-        self.market: Final = Market(rules)
+        self.market: Final = Market(rules, price_cache or PriceCache())
         self.partition: Final = partition
         self.placement: Final = placement
         self.now = 0

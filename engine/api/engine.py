@@ -35,6 +35,7 @@ from margingate.engine.margin.problem import Problem
 from margingate.engine.messages import encode, events
 from margingate.engine.messages.events import Event
 from margingate.engine.messages.outcomes import Outcome
+from margingate.engine.prices.price_cache import PriceCache as PriceCache
 from margingate.engine.queries.statement import StatementProblem
 from margingate.engine.records.changes import TimeSetBack
 from margingate.engine.reference.rule_book import RuleBook
@@ -58,6 +59,7 @@ class Engine:
     `acks` answers events that have an id and no other answer. `wall` says that the times passed
     in are the wall clock's, by which a price, a close or a settlement can come too early.
     `slice_size` is about how many accounts or changes one step of a close, settlement or sweep has.
+    The engines of one process are given one `price_cache`.
     """
 
     def __init__(
@@ -69,8 +71,9 @@ class Engine:
         partition: int = 0,
         placement: Callable[[str], int] | None = None,
         slice_size: int = 64,
+        price_cache: PriceCache | None = None,
     ) -> None:
-        self.state: Final = PartitionState(rules, partition, placement)
+        self.state: Final = PartitionState(rules, partition, placement, price_cache)
         self._source: Final = encode.source(name)
         self._acks: Final = acks
         self._wall: Final = wall

@@ -11,13 +11,14 @@ from margingate.engine.base.reasons import Refusal
 from margingate.engine.handlers.actions.steps import end_raised_limits
 from margingate.engine.handlers.linked_orders import end_orders
 from margingate.engine.handlers.settlements import forget_expiries
-from margingate.engine.handlers.slices import Steps
+from margingate.engine.handlers.slices import Steps, no_step
 from margingate.engine.messages.events import Close
 from margingate.engine.messages.outcomes import Outcome
 from margingate.engine.records.changes import (
     AccountsDue,
     DayClosed,
     ExercisesSet,
+    SeriesTidied,
 )
 from margingate.engine.rules.large_positions import report_large_position
 from margingate.engine.rules.market_makers import quoted_roots, report_quoting
@@ -27,6 +28,11 @@ from margingate.engine.rules.reporting_threshold import report_threshold
 from margingate.engine.rules.time_in_force import ends_at_close
 
 _ACCOUNTS_MARKED_IN_A_STEP: Final = 16
+_SERIES_TIDIED_IN_A_STEP: Final = 16
+
+
+def _tidy(expiries: list[str], out: Outcome) -> None:
+    out.changes.append(SeriesTidied(expiries))
 
 
 class DayClose:
@@ -62,7 +68,24 @@ class DayClose:
             names = list(state.accounts)
             for start in range(0, len(names), _ACCOUNTS_MARKED_IN_A_STEP):
                 yield partial(self._mark, names[start : start + _ACCOUNTS_MARKED_IN_A_STEP])
-        yield self._finish
+            yield self._close
+            yield from self._tidying_steps()
+        yield self._sweep
+
+    def _tidying_steps(self) -> Steps:
+        """An expiry counts for as many steps as its series are worth."""
+        market = self.state.market
+        names: list[str] = []
+        work = 0
+        for expiry in list(market.expiries.values()):
+            work += 1 + len(expiry.instruments)
+            has_ended = expiry.last_day <= market.today or expiry.settled
+            if has_ended or expiry.instruments or not expiry.rows:
+                names.append(expiry.name)
+            while work >= _SERIES_TIDIED_IN_A_STEP:
+                yield partial(_tidy, names) if names else no_step
+                names, work = [], work - _SERIES_TIDIED_IN_A_STEP
+        yield partial(_tidy, names) if names else no_step
 
     def _end_orders(self, account: Account, out: Outcome) -> None:
         orders = [
@@ -89,11 +112,13 @@ class DayClose:
 
     def _mark(self, names: list[str], out: Outcome) -> None:
         """Marks those accounts as due for their closing review, which makes any margin call."""
-        out.changes.append(AccountsDue(names, self.day.isoformat(), self.exercises_from))
+        day, remembered = self.day.isoformat(), self.state.market.memory_from
+        out.changes.append(AccountsDue(names, day, self.exercises_from, remembered))
 
-    def _finish(self, out: Outcome) -> None:
-        if self.is_new:
-            day, remembered = self.day.isoformat(), self.state.market.memory_from
-            end_raised_limits(self.state.market, day, out)
-            out.changes.append(DayClosed(day, self.cause, remembered, marks_accounts=False))
+    def _close(self, out: Outcome) -> None:
+        day, remembered = self.day.isoformat(), self.state.market.memory_from
+        end_raised_limits(self.state.market, day, out)
+        out.changes.append(DayClosed(day, self.cause, remembered, marks_accounts=False))
+
+    def _sweep(self, out: Outcome) -> None:
         out.sweeps = self.cause

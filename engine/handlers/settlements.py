@@ -16,7 +16,7 @@ from margingate.engine.base.reasons import Refusal
 from margingate.engine.base.times import NO_TIME
 from margingate.engine.handlers.booking import Booking
 from margingate.engine.handlers.linked_orders import end_orders
-from margingate.engine.handlers.slices import Steps
+from margingate.engine.handlers.slices import Steps, no_step
 from margingate.engine.messages.events import Settle
 from margingate.engine.messages.outcomes import Outcome
 from margingate.engine.prices.instrument import Instrument
@@ -139,14 +139,10 @@ def settle_steps(state: PartitionState, event: Settle, wall: bool) -> Steps:
     _check_correction(market, roots, event, day)
     for account in list(state.holders.changed.values()):
         state.holders.file(account)
-        yield _nothing
+        yield no_step
     for account in state.holders.of(roots):
         yield partial(_settle_account, market, account, roots, day, event)
     yield partial(_record_value, state, roots, day, event)
-
-
-def _nothing(out: Outcome) -> None:
-    """Stands for work that writes no change, so that it too counts towards the slice."""
 
 
 def _record_value(

@@ -27,6 +27,10 @@ class Slice(Event):
         self.steps: Final = steps
 
 
+def no_step(out: Outcome) -> None:
+    """Stands for work that writes no change, so that it too counts towards the slice."""
+
+
 def decide_slice(steps: Steps, size: int, out: Outcome) -> None:
     """Takes steps until they and what they have written come to `size`."""
     for count, step in enumerate(steps, 1):

@@ -7,6 +7,7 @@ from margingate.engine.base import calendar
 from margingate.engine.base.reasons import Reason
 from margingate.engine.base.symbols import FUTURE, STOCK, Symbol
 from margingate.engine.base.times import SECOND
+from margingate.engine.prices.price_cache import PriceCache
 from margingate.engine.prices.trading_day import TradingDay
 from margingate.engine.reference.deliverables import Adjustment, adjustment_of
 from margingate.engine.reference.products import Product
@@ -24,7 +25,9 @@ class Expiry:
     that never comes.
     """
 
-    def __init__(self, symbol: Symbol, day: TradingDay, product: Product, chain: "Chain") -> None:
+    def __init__(
+        self, symbol: Symbol, day: TradingDay, product: Product, chain: "Chain", cache: PriceCache
+    ) -> None:
         self.root: Final = symbol.root
         self.kind: Final = symbol.kind  # for options, that of whichever series came first
         self.is_option: Final = symbol.kind != STOCK and symbol.kind != FUTURE
@@ -33,8 +36,8 @@ class Expiry:
         self.day: Final = day
         self.instruments: Final[dict[str, Instrument]] = {}  # its series that are held or ordered
         # The prices of the others: see `price_table`.
-        self.rows: Final[dict[str, int]] = {}
-        self.prices: Final = bytearray()
+        self.cached: Final = cache.rows_of(self.name, symbol.expiry or date.max)
+        self.rows: Final[list[bytes]] = []
 
         # These change only with a `product` or `settle` event, or a new edition of the rules.
         self.product = product  # a plain equity's, if it is not `known`

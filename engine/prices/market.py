@@ -10,12 +10,13 @@ from typing import Final
 
 from margingate.engine.base.money import NO_PRICE
 from margingate.engine.base.symbols import FUTURE, Symbol, future_symbol, parse_symbol
-from margingate.engine.base.times import DAY, NEVER, NO_TIME
+from margingate.engine.base.times import DAY, NEVER
 from margingate.engine.prices import price_table
 from margingate.engine.prices.actions import CorporateActions
 from margingate.engine.prices.expiry import ROW_NAME, Expiry
 from margingate.engine.prices.history import PriceHistory
 from margingate.engine.prices.instrument import Chain, Instrument, LastPrice, Row
+from margingate.engine.prices.price_cache import PriceCache
 from margingate.engine.prices.settlement import Settlement
 from margingate.engine.prices.trading_day import TradingDay
 from margingate.engine.reference.house_rates import HouseRates
@@ -26,8 +27,6 @@ from margingate.engine.reference.rule_book import RuleBook
 # A price may move by a fiftieth of the reference price before the ceilings are worked out again.
 BAND_PARTS: Final = 50
 SETTLEMENTS_KEPT_DAYS: Final = 120
-# A close packs at most this many idle instruments into rows, so that it stays short.
-_PACKED_AT_A_CLOSE: Final = 3_000
 
 
 class Jump:
@@ -41,8 +40,9 @@ class Jump:
 class Market(TradingDay):
     """A partition's instruments and prices, and the counters that tell when a cache is stale."""
 
-    def __init__(self, rules: RuleBook) -> None:
+    def __init__(self, rules: RuleBook, price_cache: PriceCache) -> None:
         super().__init__(rules)
+        self.price_cache: Final = price_cache
         self.master: Final = SecurityMaster(rules)
         self.house_rates: Final = HouseRates()
         self.history: Final = PriceHistory()
@@ -123,7 +123,8 @@ class Market(TradingDay):
     def _expiry(self, symbol: Symbol) -> Expiry:
         expiry = self.expiries.get(symbol.text[:-ROW_NAME])
         if expiry is None:
-            expiry = Expiry(symbol, self, self.master.unlisted, self.chain(symbol.root))
+            chain = self.chain(symbol.root)
+            expiry = Expiry(symbol, self, self.master.unlisted, chain, self.price_cache)
             self.by_root.setdefault(symbol.root, []).append(expiry)
             if expiry.is_option:
                 self.expiries[expiry.name] = expiry
@@ -228,6 +229,11 @@ class Market(TradingDay):
             chain.neighbours.clear()
             self.chain_changed(chain)
 
+    def series_dropped(self, chain: Chain) -> None:
+        """Some of its instruments are gone, and so may no longer lend their volatility."""
+        chain.neighbours.clear()
+        self.chain_changed(chain)
+
     def chain_changed(self, chain: Chain) -> None:
         """Marks as stale all that was worked out from this chain's terms and reference prices."""
         self.version += 1
@@ -328,58 +334,20 @@ class Market(TradingDay):
             self._reference_changed(reference)
 
     def close_day(self, day: str) -> None:
-        """Also keeps memory flat, by dropping what has expired and packing what is idle."""
+        """Also forgets the prices and settlements that no late event can need any more."""
         self.set_last_close(day)
         self.day_changed()
-        for chain in self.chains.values():
-            chain.neighbours.clear()  # some of them are about to be packed
         today = self.today
         wanted: dict[str, date] = {}  # the last prices that a late `settle` would need
-        ended = [e for e in self.expiries.values() if e.last_day <= today or e.settled]
-        for expiry in ended + [each.terms for each in self.non_options if each.kind == FUTURE]:
-            for instrument in list(expiry.instruments.values()):
-                if instrument.holders and instrument.lapsed:
+        for expiry in [*self.expiries.values(), *[each.terms for each in self.non_options]]:
+            for instrument in expiry.instruments.values() if expiry.has_lapsed() else ():
+                if instrument.holders:
                     symbol = instrument.reference.symbol
                     wanted[symbol] = min(expiry.last_day, wanted.get(symbol, date.max))
-            if expiry.is_option and expiry.has_expired():
-                self._drop_expired(expiry)
-        self._pack_idle()
+        for instrument in self.non_options:
+            instrument.drop_lapsed_values()
+        self.price_cache.forget_before(today)
         self.history.forget(today, wanted)
         known_from = today - timedelta(days=SETTLEMENTS_KEPT_DAYS)
         for key in [key for key in self.settlements if key[1] < known_from]:
             del self.settlements[key]
-
-    def _drop(self, instrument: Instrument) -> None:
-        del self.instruments[instrument.symbol], instrument.terms.instruments[instrument.symbol]
-        self.unknown_count -= not instrument.known
-
-    def _drop_expired(self, expiry: Expiry) -> None:
-        expiry.rows.clear()
-        expiry.prices.clear()
-        self.unsaved_rows.pop(expiry, 0)
-        for instrument in [each for each in expiry.instruments.values() if not each.holders]:
-            self._drop(instrument)
-        self._drop_if_empty(expiry)
-
-    def _drop_if_empty(self, expiry: Expiry) -> None:
-        if not (expiry.instruments or expiry.rows):
-            del self.expiries[expiry.name]
-            self.by_root[expiry.root].remove(expiry)
-
-    def _pack_idle(self) -> None:
-        """Turns option instruments that nobody uses back into rows of the price table.
-
-        That is safe only at a close. An order waiting for the solver may refer to one of them, and
-        after a close such an order is built again from its symbols.
-        """
-        room = _PACKED_AT_A_CLOSE
-        for each in [i for i in self.instruments.values() if not i.holders or i.given_values]:
-            if each.scenarios is None:
-                each.given_values = None
-                is_priced, is_idle = each.heard_at != NO_TIME, not (each.holders or each.pinned)
-                if room and is_idle and each.is_option and (each.known or not is_priced):
-                    room -= 1
-                    self._drop(each)
-                    if is_priced:
-                        price_table.write(each.terms, each.symbol, each.row())
-                    self._drop_if_empty(each.terms)

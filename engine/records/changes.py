@@ -322,6 +322,14 @@ class AccountsDue(Change):
     accounts: list[str]
     date: str
     keep_exercises_from: str
+    keep_booked_from: str = ""
+
+
+@dataclass
+class SeriesTidied(Change):
+    """After a close, these expiries drop what has expired and pack what is idle."""
+
+    expiries: list[str]
 
 
 @dataclass

@@ -5,7 +5,6 @@ from margingate.engine.base.symbols import parse_symbol
 from margingate.engine.base.times import NO_TIME
 from margingate.engine.prices import price_table
 from margingate.engine.prices.actions import CorporateAction
-from margingate.engine.prices.expiry import ROW_NAME
 from margingate.engine.prices.market import Market
 
 
@@ -26,7 +25,7 @@ def clear_price(market: Market, symbol: str) -> None:
     each.marked_at = each.heard_at = each.first_marked_at = NO_TIME
     each.wide = each.long_unpriced = False
     each.given_values = each.steps = None
-    if symbol[-ROW_NAME:] in each.terms.rows:
+    if price_table.read(each.terms, symbol) != price_table.UNPRICED:
         price_table.write(each.terms, symbol, price_table.UNPRICED)
     market.history.last_prices.pop(symbol, None)
     market.suspects.pop(symbol, None)

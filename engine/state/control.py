@@ -10,10 +10,11 @@ from margingate.engine.messages.outcomes import Change
 from margingate.engine.prices.instrument import GivenValues
 from margingate.engine.prices.market import Jump
 from margingate.engine.prices.settlement import Settlement
+from margingate.engine.prices.tidying import tidy
 from margingate.engine.records import changes as c
 from margingate.engine.state.accounts import group_named
 from margingate.engine.state.actions import clear_price, take_action
-from margingate.engine.state.days import close_day, end_day, follow_listing
+from margingate.engine.state.days import close_day, end_day, follow_listing, forget_booked
 from margingate.engine.state.house_rates import set_house_rates
 from margingate.engine.state.reference_data import load_reference, set_part
 from margingate.engine.state.set_back import set_back
@@ -71,6 +72,11 @@ def apply_control(state: PartitionState, change: Change) -> None:
             market.settle(root, date.fromisoformat(change.date), settlement)
     elif isinstance(change, c.AccountsDue):
         end_day(state, change.accounts, change.date, change.keep_exercises_from)
+        forget_booked(state, change.accounts, change.keep_booked_from)
+    elif isinstance(change, c.SeriesTidied):
+        for name in change.expiries:
+            if name in market.expiries:  # a recovered partition lacks one that was only asked for
+                tidy(market, market.expiries[name])
     elif isinstance(change, c.DayClosed):
         close_day(state, change)
     elif isinstance(change, c.TimeSetBack):

@@ -29,6 +29,13 @@ def end_day(state: PartitionState, names: list[str], day: str, keep_exercises_fr
             quoting.since = state.now
 
 
+def forget_booked(state: PartitionState, names: list[str], keep_from: str) -> None:
+    """A day may have left millions of fills, which would take too long to free in one step."""
+    for day, accounts in state.booked.items():
+        for name in names if day < keep_from else ():
+            accounts.pop(name, None)
+
+
 def close_day(state: PartitionState, change: c.DayClosed) -> None:
     state.close_cause = change.cause
     for day in [day for day in state.booked if day < change.keep_booked_from]:

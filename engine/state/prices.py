@@ -69,8 +69,8 @@ def take_unsaved(market: Market) -> list[Change]:
         quotes.append(price_table.quote_of(market.unsaved.pop(symbol), symbol))
     for expiry in list(islice(market.unsaved_rows, _MARKS_AT_A_TIME)):
         if len(quotes) < _MARKS_AT_A_TIME:
-            bits = market.unsaved_rows.pop(expiry)
-            changed = [name for name, number in expiry.rows.items() if bits >> number & 1]
+            bits, numbers = market.unsaved_rows.pop(expiry), expiry.cached.numbers
+            changed = [name for name, number in numbers.items() if bits >> number & 1]
             quotes += [price_table.quote_of(expiry, expiry.name + name) for name in changed]
     # One with no price has been dropped by a close since it changed.
     return [_mark_set(quote) for quote in quotes if quote.heard_at != NO_TIME]

@@ -9,6 +9,8 @@ class Budgets:
 
     # A partition decides events for this long, and then lets the event loop read and write.
     slice_s: float = 0.002
+    # A step that takes longer than this is followed by no other in the same turn of the loop.
+    long_step_s: float = 0.005
     # How often it starts a sweep, retries failed reviews and looks for prices to journal.
     tick_s: float = 0.2
     # A group may use `loop_burst_s` of the event loop at once, then `loop_share` of each second.
@@ -27,6 +29,8 @@ class Budgets:
     # second limit, as few of them add a step and a wait would age them.
     max_steps: int = 2000
     max_steps_with_prices: int = 10_000
+    # An entry whose outcomes come to more than this is compressed, over many turns of the loop.
+    large_entry_bytes: int = 1 << 20
     # No more is journaled while this many entries wait for their messages to be published.
     max_unpublished: int = 4
     # New prices wait to be journaled, one second for every `marks_per_s` of them. So a few are

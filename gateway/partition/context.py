@@ -9,9 +9,10 @@ from typing import Protocol
 
 import orjson
 
-from margingate.engine.api.engine import Engine
+from margingate.engine.api.engine import Engine, PriceCache
 from margingate.gateway.base.clock import Clock
 from margingate.gateway.base.meter import Counters, Meter
+from margingate.gateway.base.turns import Turns
 from margingate.gateway.journal.snapshots import ForkedSnapshot
 from margingate.gateway.partition.budgets import Budgets
 from margingate.gateway.partition.failed_reviews import FailedReviews
@@ -51,7 +52,9 @@ class Context:
         self.last_snapshot: tuple[int, float] | None = None  # whose it was, and when it began
         self.budgets = budgets or Budgets()
         self.clock = clock or Clock(settings.service.max_clock_step_s)
+        self.turns = Turns(self.clock.monotonic, self.budgets.long_step_s)
         self.rules = settings.rules
+        self._price_cache = PriceCache()
         self.settings = settings.service
         self.wall = wall
         versions = [edition.version for _, edition in settings.rules.editions]
@@ -82,4 +85,5 @@ class Context:
             wall=self.wall,
             partition=partition,
             placement=placement,
+            price_cache=self._price_cache,
         )
