@@ -13,7 +13,6 @@ from margingate.gateway.adapters.sqlite import DEFAULT_FOLDER
 from margingate.gateway.base.logs import first_cause, log
 from margingate.gateway.partition.context import Context
 from margingate.gateway.runtime.instance import Instance
-from margingate.gateway.runtime.port import Gateway
 from margingate.gateway.settings import Settings
 from margingate.gateway.web.server import serving
 
@@ -29,7 +28,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Service:
-    gateway: Gateway
+    gateway: Instance
     url: str
 
 

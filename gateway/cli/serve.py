@@ -65,8 +65,7 @@ async def _serve(settings: Settings, options: Options) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with running(settings, options) as service, asyncio.TaskGroup() as tasks:
-        collector = tasks.create_task(
-            collect_garbage(service.gateway.meter, service.gateway.engines)
-        )
+        context, engines = service.gateway.context, service.gateway.engines
+        collector = tasks.create_task(collect_garbage(context.meter, context.turns, engines))
         await stop.wait()
         collector.cancel()

@@ -4,18 +4,22 @@ A frame is `MGJ`, the format, a compression flag, a CRC-32 of the body, and the 
 MessagePack with named fields. To rename a field, give its stored name as `Step.messages` does.
 """
 
+import asyncio
 import struct
 import zlib
 from collections.abc import Sequence
 
 import msgspec
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from margingate.gateway.base.errors import Refused
 
 FORMAT = 1
 MAGIC = b"MGJ"
 _HEAD = struct.Struct(">3sB?I")
+_LIST_HEAD = struct.Struct(">BI")  # MessagePack's "array 32": the byte 0xDD, and a count
+_BYTES_PER_TURN = 1 << 17
 
 Headers = Sequence[tuple[str, bytes | None]]
 # A record's offset and timestamp, which tell it from another that later gets the same offset.
@@ -96,7 +100,7 @@ class Entry(Struct, tag="entry"):
     published: int  # every entry up to this number has gone out, but for held messages
     released: int  # held messages before this control offset have gone out too
     position: Position
-    steps: list[Step]
+    steps: list[Step]  # must stay last: see `head_of`
 
 
 class SnapshotPart(Struct, tag="snapshot"):
@@ -117,12 +121,37 @@ _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Record).decode
 
 
-def pack(record: Record) -> bytes:
-    body = _encode(record)
-    compressed = isinstance(record, SnapshotPart)
-    if compressed:
-        body = zlib.compress(body, 1)
+def _frame(body: bytes, compressed: bool) -> bytes:
     return _HEAD.pack(MAGIC, FORMAT, compressed, zlib.crc32(body)) + body
+
+
+def pack(record: Record) -> bytes:
+    if isinstance(record, SnapshotPart):
+        return _frame(zlib.compress(_encode(record), 1), True)
+    return _frame(_encode(record), False)
+
+
+def head_of(entry: Entry) -> bytes:
+    """The entry's body as far as its first step.
+
+    The steps are its last field. So it is encoded with none, and their empty list, which is then
+    its last byte, gives way to the head of the true list.
+    """
+    return _encode(replace(entry, steps=[]))[:-1] + _LIST_HEAD.pack(0xDD, len(entry.steps))
+
+
+async def pack_gradually(head: bytes, steps: list[Step]) -> bytes:
+    """For a large entry, such as a settlement's, which would hold the loop if packed whole."""
+    compressor, unyielded = zlib.compressobj(1), 0
+    pieces = [compressor.compress(head)]
+    for step in steps:
+        encoded = _encode(step)
+        pieces.append(compressor.compress(encoded))
+        unyielded += len(encoded)
+        if unyielded > _BYTES_PER_TURN:
+            unyielded = 0
+            await asyncio.sleep(0)
+    return _frame(b"".join([*pieces, compressor.flush()]), True)
 
 
 def unpack(frame: bytes, place: str) -> Record:

@@ -44,6 +44,7 @@ class Partition:
         self.number = number
         self.engine = engine
         self._budgets = context.budgets
+        self._turns = context.turns
         self._monotonic = context.clock.monotonic
         self.batch = JournalBatch(engine, context.meter, context.budgets)
         self.batch.recall(recovered.steps)
@@ -155,23 +156,30 @@ class Partition:
         await self.writer.flushed()  # records that all went out, so a restart repeats nothing
 
     async def _work(self, inbox: Inbox) -> None:
-        scheduler = self.scheduler
         while True:
-            self._awake.clear()
-            if self._broken is not None:
-                raise self._broken
-            self.clock_guard.check(scheduler.midway)
-            if self.clock_guard.set_back:
-                await self.writer.flushed()
-                raise TimeWasSetBack("an operator set the time back, so it starts again")
-            more = scheduler.advance(inbox, self._monotonic() + self._budgets.slice_s)
-            # Time must not move, nor a sweep begin, between the parts of one event.
-            if self.live and self._sweep_is_due and not scheduler.driver.midway:
-                self._sweep_is_due = False
-                scheduler.begin_sweep()
-            more |= scheduler.work_in_background(inbox, self.live)
-            self.writer.nudge()
+            async with self._turns:
+                self._awake.clear()
+                if self._broken is not None:
+                    raise self._broken
+                self.clock_guard.check(self.scheduler.midway)
+                if self.clock_guard.set_back:
+                    break
+                more = self._work_a_slice(inbox)
             await (asyncio.sleep(0) if more else self._awake.wait())
+        await self.writer.flushed()
+        raise TimeWasSetBack("an operator set the time back, so it starts again")
+
+    def _work_a_slice(self, inbox: Inbox) -> bool:
+        """Returns whether there is more to do."""
+        scheduler = self.scheduler
+        more = scheduler.advance(inbox, self._monotonic() + self._budgets.slice_s)
+        # Time must not move, nor a sweep begin, between the parts of one event.
+        if self.live and self._sweep_is_due and not scheduler.driver.midway:
+            self._sweep_is_due = False
+            scheduler.begin_sweep()
+        more |= scheduler.work_in_background(inbox, self.live)
+        self.writer.nudge()
+        return more
 
     async def _tick(self) -> None:
         while True:

@@ -7,7 +7,15 @@ from dataclasses import InitVar, dataclass, field
 
 from margingate.gateway.base.logs import describe, log
 from margingate.gateway.base.meter import DAY_US, SECOND_US
-from margingate.gateway.journal.records import Entry, OutboundMessage, Position, Step, pack
+from margingate.gateway.journal.records import (
+    Entry,
+    OutboundMessage,
+    Position,
+    Step,
+    head_of,
+    pack,
+    pack_gradually,
+)
 from margingate.gateway.journal.recovery import Recovered
 from margingate.gateway.journal.snapshots import SnapshotFailed, snapshot_frames
 from margingate.gateway.journal.store import Journal
@@ -121,50 +129,57 @@ class Writer:
     async def _write_entries(self) -> None:
         while True:
             await self._wanted.wait()
-            self._wanted.clear()
             while len(self._outbox) >= self._budgets.max_unpublished:
                 self._room.clear()
                 await self._room.wait()
+            await self._write_entry()
+
+    async def _write_entry(self) -> None:
+        # The position, the steps and a snapshot must all be of one moment.
+        async with self._context.turns:
+            self._wanted.clear()
             position = self._locate()
             self._deferred = position is None
-            if position is not None:
-                await self._write_entry(position)
+            if position is None:
+                return
+            steps, self._journaling_us = self._batch.cut()
+            closed, self.written_us = self._batch.closed(), self._time.now_us()
+            sent, self._next_sent = self._next_sent, asyncio.Event()
+            entry = self._next_entry(position, steps)
+            size = sum([len(step.outcome) for step in steps])
+            is_large = size > self._budgets.large_entry_bytes
+            packed = head_of(entry) if is_large else pack(entry)
+            self._bytes_since_snapshot += size if is_large else len(packed)
+            snapshot = self._snapshot_if_due()
+        place = await self._append(await pack_gradually(packed, steps) if is_large else packed)
+        if snapshot is not None:
+            self._tasks.create_task(self._write_snapshot(snapshot, place, entry.number))
+        async with self._context.turns:
+            self._context.meter.counters.journal_entries += 1
+            self._context.rejections.note(steps)
+            self.position = position
+            messages: list[OutboundMessage] = []
+            for step in steps:
+                for message in step.messages:
+                    (messages if message.after < 0 else self._held).append(message)
+            arrivals_us, self._journaling_us = self._journaling_us, []
+            self._outbox.append(JournaledEntry(entry.number, messages, arrivals_us, closed, sent))
+            self._sendable.set()
+            self.on_journaled()
 
-    async def _write_entry(self, position: Position) -> None:
-        steps, arrivals_us = self._batch.cut()
-        closed, self.written_us = self._batch.closed(), self._time.now_us()
-        sent, self._next_sent = self._next_sent, asyncio.Event()
+    def _next_entry(self, position: Position, steps: list[Step]) -> Entry:
         self._number += 1
         self.unrecorded = False
-        frame = pack(
-            Entry(
-                self._claim,
-                self._number,
-                self.written_us,
-                self._partitions,
-                self._published,
-                self._released,
-                position,
-                steps,
-            )
+        return Entry(
+            self._claim,
+            self._number,
+            self.written_us,
+            self._partitions,
+            self._published,
+            self._released,
+            position,
+            steps,
         )
-        self._bytes_since_snapshot += len(frame)
-        snapshot = self._snapshot_if_due()
-        self._journaling_us = arrivals_us
-        place = await self._append(frame)
-        self._journaling_us = []
-        self._context.meter.counters.journal_entries += 1
-        self._context.rejections.note(steps)
-        self.position = position
-        if snapshot is not None:
-            self._tasks.create_task(self._write_snapshot(snapshot, place, self._number))
-        messages: list[OutboundMessage] = []
-        for step in steps:
-            for message in step.messages:
-                (messages if message.after < 0 else self._held).append(message)
-        self._outbox.append(JournaledEntry(self._number, messages, arrivals_us, closed, sent))
-        self._sendable.set()
-        self.on_journaled()
 
     async def _append(self, frame: bytes) -> int:
         async with self._turn:

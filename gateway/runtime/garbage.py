@@ -13,6 +13,7 @@ from itertools import count
 
 from margingate.gateway.base.collector import tune_collector
 from margingate.gateway.base.meter import Meter
+from margingate.gateway.base.turns import Turns
 
 COLLECT_EVERY_S = 0.1
 # The collector starts by itself only after this many. Fetched records are many, and most are gone
@@ -40,7 +41,9 @@ class HeapGrowth:
         return blocks > (4 * self._base if had_orders else 2 * self._collected)
 
 
-async def collect_garbage(meter: Meter, engines: Callable[[], Iterable[object]]) -> None:
+async def collect_garbage(
+    meter: Meter, turns: Turns, engines: Callable[[], Iterable[object]]
+) -> None:
     """A cycle that dies after it was frozen stays until the next full collection.
 
     That comes when a partition has been given up, as it is one large cycle, or when the heap has
@@ -61,7 +64,8 @@ async def collect_garbage(meter: Meter, engines: Callable[[], Iterable[object]])
             full |= heap.calls_for_collection(sys.getallocatedblocks(), orders != before)
         if full:
             gc.unfreeze()
-        gc.collect()
-        gc.freeze()
+        async with turns:
+            gc.collect()
+            gc.freeze()
         if full:
             heap = HeapGrowth(sys.getallocatedblocks())

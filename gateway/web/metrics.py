@@ -20,7 +20,8 @@ EXPECTED_OUTPUTS = {
     "alert": "margin_deficit margin_restored limit_breach reportable near_limit over_reserved "
     "unmatched_fill reused_id unknown_holding expiry_risk basket_unqualified stale_feed wrong_key "
     "suspect_price suspect_fill stale_holding unsettled_expiry terms_loosened clock_jump "
-    "suspect_transfer call_overdue settings_differ credit_limit internal_error journal_gap input_gap",
+    "suspect_transfer call_overdue settings_differ credit_limit internal_error journal_gap "
+    "input_gap",
 }
 
 Samples = Iterable[tuple[Sequence[object], float]]

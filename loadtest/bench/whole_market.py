@@ -227,7 +227,8 @@ async def _end_the_day(gateway: InProcessGateway, root: str) -> list[Figure]:
 async def _measure(bench: Bench) -> list[Figure]:
     roots, accounts = _roots(bench.size(5_000, 12)), bench.size(100_000, 200)
     gateway = InProcessGateway(_at(10))
-    collector = asyncio.create_task(collect_garbage(gateway.context.meter, gateway.engines))
+    context = gateway.context
+    collector = asyncio.create_task(collect_garbage(context.meter, context.turns, gateway.engines))
     async with gateway.running():
         figures = await _list(gateway, roots)
         await _open(gateway, roots, accounts, bench.seed)

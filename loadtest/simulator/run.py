@@ -112,6 +112,8 @@ def _budgets(random: Random) -> Budgets:
         background_slice_s=random.choice((1e-7, 0.001)),
         least_rest_s=random.choice((0.001, 0.05)),
         snapshot_retry_s=0.1,
+        long_step_s=random.choice((0, 0.005)),
+        large_entry_bytes=random.choice((500, 1 << 20)),
     )
 
 

@@ -2,9 +2,11 @@
 
 import asyncio
 import gc
+import time
 import weakref
 
 from margingate.gateway.base.meter import Meter
+from margingate.gateway.base.turns import Turns
 from margingate.gateway.runtime.garbage import HeapGrowth, collect_garbage
 from tests.gateway.flow import until
 
@@ -16,7 +18,9 @@ class Cycle:
 
 async def test_new_cycles_are_freed_at_once_and_old_ones_when_a_partition_is_given_up():
     thresholds, engines, old = gc.get_threshold(), [Cycle()], Cycle()
-    collector = asyncio.create_task(collect_garbage(Meter(), lambda: engines))
+    collector = asyncio.create_task(
+        collect_garbage(Meter(), Turns(time.monotonic, 1), lambda: engines)
+    )
     try:
         await asyncio.sleep(0)
         old, new, engine = weakref.ref(old), weakref.ref(Cycle()), weakref.ref(engines[0])

@@ -6,6 +6,16 @@ import pytest
 from structlog.testing import capture_logs
 
 from margingate.gateway.base.errors import Unavailable
+from margingate.gateway.journal.records import (
+    Entry,
+    OutboundMessage,
+    Position,
+    Step,
+    head_of,
+    pack,
+    pack_gradually,
+    unpack,
+)
 from margingate.gateway.partition.decider import Decider
 from tests.gateway.flow import account, local, position, price, query, until
 
@@ -64,3 +74,25 @@ async def test_an_event_that_comes_during_a_settlement_waits_for_all_of_it(tmp_p
         assert CALL in accounts[NAMES[-1]].positions()  # so the loop was free in the middle
         assert (await gateway.ask(query(NAMES[-1])))["cash"] == -29_000
         await settling
+
+
+async def test_a_large_entry_is_stored_small_and_recovers_the_same(tmp_path):
+    async with local(tmp_path, clock="event", budgets={"large_entry_bytes": 20_000}) as gateway:
+        await gateway.send(*BOOK)
+        before = gateway.count("journal_bytes")
+        await gateway.send(SETTLE)
+        assert gateway.count("journal_bytes") - before < 20_000
+        expected = state_of(gateway)
+    async with local(tmp_path, clock="event") as gateway:
+        assert state_of(gateway) == expected
+
+
+async def test_an_entry_packed_gradually_is_the_same_and_leaves_the_loop_free():
+    steps = [Step(b"%d" % n * 200, [OutboundMessage("alerts", b"x")]) for n in range(2_000)]
+    entry = Entry(1, 2, 3, 4, 5, 6, Position(cursors={"orders": 7}), steps)
+    packing, turns = asyncio.create_task(pack_gradually(head_of(entry), steps)), 0
+    while not packing.done():
+        turns += 1
+        await asyncio.sleep(0)
+    assert turns > 5
+    assert unpack(packing.result(), "here") == unpack(pack(entry), "here")
