@@ -10,7 +10,7 @@ from margingate.engine.reference.catalogue import Catalogue
 from margingate.engine.reference.directory import Directory
 from margingate.engine.reference.loosening import loosening
 from margingate.engine.reference.master import SecurityMaster
-from margingate.engine.reference.reports import Reports, Section, read_reports
+from margingate.engine.reference.reports import Reports, ReportSection, read_reports
 from margingate.engine.reference.term_sheets import text
 from margingate.engine.reference.uploads import Loaded
 
@@ -36,11 +36,11 @@ def check_reports(
         encode.alert(out, "terms_loosened", words, "", "", event.id)
 
 
-def _is_older(section: Section, other: Section | None) -> bool:
+def _is_older(section: ReportSection, other: ReportSection | None) -> bool:
     return other is not None and "" < section.date < other.date
 
 
-def _doubt(section: Section, in_force: Section) -> str:
+def _doubt(section: ReportSection, in_force: ReportSection) -> str:
     """Why it may be the wrong file, or have been cut off at the end of a row."""
     if _is_older(section, in_force):
         return f"is of {section.date}, and the report in force is of {in_force.date}"

@@ -103,7 +103,7 @@ class ListedSeries:
         self.names: Final = frozenset([_like(name, _SERIES_NAME, "a series") for name in names])
 
 
-class Section:
+class ReportSection:
     """Raises ValueError, with the cause, if the text is not a section of that name."""
 
     def __init__(self, name: str, text: bytes) -> None:
@@ -145,7 +145,7 @@ class Section:
 class Reports:
     """Some sections, taken together. `version` tells them from any others."""
 
-    def __init__(self, version: str, sections: dict[str, Section]) -> None:
+    def __init__(self, version: str, sections: dict[str, ReportSection]) -> None:
         self.version: Final = version
         self.sections: Final = sections
 
@@ -219,7 +219,7 @@ NO_REPORTS: Final = Reports("", {})
 
 # A cache for the whole process, so that only the first partition reads a section: by its name, the
 # packed text that was last read and what it said.
-_read: Final[dict[str, tuple[str, Section]]] = {}
+_read: Final[dict[str, tuple[str, ReportSection]]] = {}
 
 
 def read_reports(packed: dict[str, str], version: str = "") -> Reports:
@@ -229,7 +229,7 @@ def read_reports(packed: dict[str, str], version: str = "") -> Reports:
         known = _read.get(name)
         if known is None or known[0] != text:
             try:
-                known = _read[name] = (text, Section(name, unpacked(text)))
+                known = _read[name] = (text, ReportSection(name, unpacked(text)))
             except ValueError as fault:
                 raise ValueError(f"the section {name[:40]!r} can't be used: {fault}") from None
         sections[name] = known[1]

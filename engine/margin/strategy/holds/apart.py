@@ -5,9 +5,9 @@ spread of their own, since together they are one spread, which loses no more tha
 other leg stands alone, and so does whatever it could close.
 """
 
-from margingate.engine.margin.strategy.holds.choices import Choice, OrderLots
+from margingate.engine.margin.strategy.holds.choices import OrderChoice, OrderLots
 from margingate.engine.margin.strategy.holds.trial import ClaimTrial
-from margingate.engine.margin.strategy.pairing.lots import Lot, Pair, Pool
+from margingate.engine.margin.strategy.pairing.lots import Lot, Pair, PairPool
 from margingate.engine.margin.strategy.pairing.offers import form_vertical, vertical
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
 from margingate.engine.optimizer.legs import Leg
@@ -31,7 +31,7 @@ def try_apart(trial: ClaimTrial) -> None:
         claim.loss_with_last = sum([loss.worst for loss in claim.losses])
 
 
-def _closable(choices: list[Choice]) -> dict[Lot, int]:
+def _closable(choices: list[OrderChoice]) -> dict[Lot, int]:
     """The most shares of each held lot that the orders could close."""
     closable: dict[Lot, int] = {}
     for choice in choices:
@@ -40,7 +40,7 @@ def _closable(choices: list[Choice]) -> dict[Lot, int]:
     return closable
 
 
-def _closed_by(choice: Choice) -> dict[Lot, int]:
+def _closed_by(choice: OrderChoice) -> dict[Lot, int]:
     closed: dict[Lot, int] = {}
     for order in choice.orders:
         for leg in order.legs:
@@ -51,7 +51,7 @@ def _closed_by(choice: Choice) -> dict[Lot, int]:
 
 def _is_spread(order: OrderLots, like: Leg, pairing: Pairing) -> bool:
     """Whether it is a lawful spread, with the expiry, style and size of that leg."""
-    pool, net = Pool(like, like.expiry), dict[int, int]()
+    pool, net = PairPool(like, like.expiry), dict[int, int]()
     for part in order.legs:
         lot, leg = part.lot, part.lot.leg
         is_like = pool.is_like(leg) and leg.expiry == like.expiry and leg.shares == like.shares
@@ -79,7 +79,7 @@ def _try_as_spreads(trial: ClaimTrial, like: Leg) -> None:
     pairing = trial.pairing
     for place, choice in enumerate(trial.claim.choices):
         for order in choice.orders:
-            pool, lots = Pool(like, like.expiry), [leg.lot for leg in order.legs]
+            pool, lots = PairPool(like, like.expiry), [leg.lot for leg in order.legs]
             for leg in order.legs:
                 pairing.add(leg.lot, leg.shares * order.units)
             for short in lots:

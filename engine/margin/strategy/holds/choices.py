@@ -63,7 +63,7 @@ class OrderLots:
 
 
 @mypyc_attr(acyclic=True)
-class Choice:
+class OrderChoice:
     """Orders of which at most one fills. `rank` is the newest one's place among all the orders."""
 
     def __init__(self, orders: list[OrderLots], rank: int) -> None:
@@ -97,7 +97,7 @@ class Choice:
         return count
 
 
-def could_net(symbol: str, traders: list[Choice], held: Lot | None) -> bool:
+def could_net(symbol: str, traders: list[OrderChoice], held: Lot | None) -> bool:
     """Whether those orders could cancel each other out in that series, and so undo a hedge.
 
     If one order buys a call as its hedge and another sells that call, the account has neither.
@@ -115,7 +115,7 @@ def could_net(symbol: str, traders: list[Choice], held: Lot | None) -> bool:
     return overcloses or not _are_plain_quotes(symbol, traders)
 
 
-def _are_plain_quotes(symbol: str, traders: list[Choice]) -> bool:
+def _are_plain_quotes(symbol: str, traders: list[OrderChoice]) -> bool:
     """Whether each is a bid or an offer for that series alone, with no bid above an offer.
 
     Any mix of their fills is then a part fill of one side, plus a round trip that loses nothing.

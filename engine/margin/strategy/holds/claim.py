@@ -5,13 +5,13 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from margingate.engine.base.money import CENT, cents_up
-from margingate.engine.margin.strategy.holds.choices import Choice
+from margingate.engine.margin.strategy.holds.choices import OrderChoice
 from margingate.engine.margin.strategy.pairing.losses import Losses
-from margingate.engine.margin.strategy.pairing.lots import Lot, Pair, Pool
+from margingate.engine.margin.strategy.pairing.lots import Lot, Pair, PairPool
 
 
 @mypyc_attr(acyclic=True)
-class Amount:
+class Portion:
     """Free shares of a lot, or units of a pair."""
 
     def __init__(self, lot: Lot | None, pair: Pair | None, count: int) -> None:
@@ -21,18 +21,18 @@ class Amount:
 
 
 class Repricer:
-    """Values amounts at the market, for a pairing that was made at other prices."""
+    """Values portions at the market, for a pairing that was made at other prices."""
 
-    def charge(self, amounts: list[Amount]) -> int:
+    def charge(self, portions: list[Portion]) -> int:
         """The excess that they cost, in fine units."""
         raise NotImplementedError
 
 
 @mypyc_attr(acyclic=True)
 class Formula:
-    """What one mix of fills costs at any prices: a fixed part, and the amounts that prices move."""
+    """What one mix of fills costs at any prices: a fixed part, and the portions that move."""
 
-    def __init__(self, fixed: int, moving: list[Amount]) -> None:
+    def __init__(self, fixed: int, moving: list[Portion]) -> None:
         self.fixed: Final = fixed
         self.moving: Final = moving
 
@@ -67,7 +67,7 @@ def rounded_up(loss: int) -> int:
 class Slack:
     """A pool's losses before and after a claim on it."""
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: PairPool) -> None:
         self.pool: Final = pool
         self.before: Final = pool.unclaimed
         self.after: Losses = pool.unclaimed
@@ -81,13 +81,13 @@ class Claim:
     claim holds the greatest. Otherwise it holds their sum.
     """
 
-    def __init__(self, choices: list[Choice], is_joint: bool) -> None:
+    def __init__(self, choices: list[OrderChoice], is_joint: bool) -> None:
         self.choices: Final = choices
         self.is_joint: Final = is_joint
         self.losses: Final[list[OrderLoss]] = []
         for choice in choices:
             self.losses.append(OrderLoss(choice.orders[-1].id))
-        self.taken: Final[list[Amount]] = []
+        self.taken: Final[list[Portion]] = []
         self.slack: Final[list[Slack]] = []
         self.loss_with_last = 0  # the worst of the mixes that its newest order makes worse
         self.turn = 0  # among the book's claims

@@ -12,7 +12,12 @@ from mypy_extensions import mypyc_attr
 from margingate.engine.accounts.alternatives import Working
 from margingate.engine.margin.portfolio import OpenOrder
 from margingate.engine.margin.strategy.holds.apart import try_apart
-from margingate.engine.margin.strategy.holds.choices import Choice, Escrow, OrderLots, could_net
+from margingate.engine.margin.strategy.holds.choices import (
+    Escrow,
+    OrderChoice,
+    OrderLots,
+    could_net,
+)
 from margingate.engine.margin.strategy.holds.claim import Claim, Formula, Repricer
 from margingate.engine.margin.strategy.holds.fills import Fills
 from margingate.engine.margin.strategy.holds.trial import ClaimTrial
@@ -27,7 +32,7 @@ _FIRST: Final = -1  # the turn of the claims that come before all others
 _NO_TURN: Final = 1 << 60
 
 
-def _rank(choice: Choice) -> int:
+def _rank(choice: OrderChoice) -> int:
     return choice.rank
 
 
@@ -35,7 +40,7 @@ def _rank(choice: Choice) -> int:
 class _Opening:
     """A choice that closes nothing. It has no claim of its own while it `nets` with another."""
 
-    def __init__(self, choice: Choice) -> None:
+    def __init__(self, choice: OrderChoice) -> None:
         self.choice: Final = choice
         self.rank: Final = choice.rank
         self.nets = False
@@ -57,9 +62,9 @@ class Claims:
         self.unpermitted = 0
         self._for_any_prices: Final = for_any_prices
         self._fills: Final = Fills(pairing, self._may_be_thorough())
-        self._closing: Final[list[Choice]] = []
+        self._closing: Final[list[OrderChoice]] = []
         self._opening: Final[list[_Opening]] = []  # oldest first
-        self._traders: Final[dict[str, list[Choice]]] = {}  # by symbol
+        self._traders: Final[dict[str, list[OrderChoice]]] = {}  # by symbol
         self._changed_symbols: Final[list[str]] = []
         self._netting: Final[list[str]] = []
         self._first_claims: Final[list[Claim]] = []
@@ -72,15 +77,15 @@ class Claims:
     def _may_be_thorough(self) -> bool:
         return not self._for_any_prices and len(self.pairing.lots) <= _MOST_LOTS_TRIED_THOROUGHLY
 
-    def add_all(self, orders: list[OpenOrder], ranks: list[int]) -> list[Choice]:
+    def add_all(self, orders: list[OpenOrder], ranks: list[int]) -> list[OrderChoice]:
         """Adds orders, oldest first, with all of their alternatives. Newer ones rank higher."""
         if len(orders) == 1:
             return [self._add(orders, ranks[0])]
         rank_of = {order: ranks[place] for place, order in enumerate(orders)}
         return [self._add(each, rank_of[each[-1]]) for each in Working(orders).alternatives()]
 
-    def _add(self, orders: list[OpenOrder], rank: int) -> Choice:
-        choice = Choice([self._lots(order) for order in orders], rank)
+    def _add(self, orders: list[OpenOrder], rank: int) -> OrderChoice:
+        choice = OrderChoice([self._lots(order) for order in orders], rank)
         for symbol in choice.symbols:
             traders = self._traders.get(symbol)
             if traders is None:
@@ -124,7 +129,7 @@ class Claims:
                 high = middle
         return low
 
-    def remove(self, choice: Choice) -> None:
+    def remove(self, choice: OrderChoice) -> None:
         for symbol in choice.symbols:
             traders = self._traders[symbol]
             if len(traders) == 1:
@@ -281,7 +286,7 @@ class Claims:
                 self._unclaimed = Unclaimed(self.pairing, self._revision)
             opening.unhedged_among = self._unclaimed
 
-    def _weigh(self, choices: list[Choice]) -> Claim:
+    def _weigh(self, choices: list[OrderChoice]) -> Claim:
         trial = ClaimTrial(self._fills, Claim(choices, True), self._for_any_prices)
         is_done = trial.try_every_mix()
         trial.finish()
@@ -300,8 +305,8 @@ class Claims:
         return claim
 
 
-def _join(sets: dict[int, list[Choice]], choices: list[Choice]) -> None:
-    members: dict[int, Choice] = {}
+def _join(sets: dict[int, list[OrderChoice]], choices: list[OrderChoice]) -> None:
+    members: dict[int, OrderChoice] = {}
     for choice in choices:
         if choice.rank not in members:
             members.update({each.rank: each for each in sets[choice.rank]})

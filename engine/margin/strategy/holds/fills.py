@@ -6,7 +6,7 @@ from mypy_extensions import mypyc_attr
 
 from margingate.engine.base.money import ONE, divide_up
 from margingate.engine.margin.strategy.holds.choices import LegLot, OrderLots
-from margingate.engine.margin.strategy.holds.claim import Amount
+from margingate.engine.margin.strategy.holds.claim import Portion
 from margingate.engine.margin.strategy.pairing.groups import pair_as
 from margingate.engine.margin.strategy.pairing.lots import Lot, Pair
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
@@ -139,7 +139,7 @@ class Fills:
         self.paid += order.paid * times
         return times
 
-    def changes(self, since: int) -> list[Amount]:
+    def changes(self, since: int) -> list[Portion]:
         """The net change since that step in each lot's free shares, and in each pair's units."""
         steps = self.pairing.steps
         for place in range(since, len(steps)):
@@ -150,23 +150,23 @@ class Fills:
                 step.pair.change += step.amount
                 for member in step.pair.members:
                     member.lot.change -= member.shares * step.amount
-        found: list[Amount] = []
+        found: list[Portion] = []
         for place in range(since, len(steps)):
             step = steps[place]
             if step.lot is not None:
                 _collect(step.lot, found)
             elif step.pair is not None:
                 if step.pair.change:
-                    found.append(Amount(None, step.pair, step.pair.change))
+                    found.append(Portion(None, step.pair, step.pair.change))
                     step.pair.change = 0
                 for member in step.pair.members:
                     _collect(member.lot, found)
         return found
 
 
-def _collect(lot: Lot, found: list[Amount]) -> None:
+def _collect(lot: Lot, found: list[Portion]) -> None:
     if lot.change:
-        found.append(Amount(lot, None, lot.change))
+        found.append(Portion(lot, None, lot.change))
         lot.change = 0
 
 

@@ -5,17 +5,17 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from margingate.engine.base.money import cents_up
-from margingate.engine.margin.strategy.holds.choices import Choice, OrderLots
+from margingate.engine.margin.strategy.holds.choices import OrderChoice, OrderLots
 from margingate.engine.margin.strategy.holds.claim import (
-    Amount,
     Claim,
     Formula,
     OrderLoss,
+    Portion,
     Slack,
     rounded_up,
 )
 from margingate.engine.margin.strategy.holds.fills import Fills
-from margingate.engine.margin.strategy.pairing.lots import Lot, Pair, Pool
+from margingate.engine.margin.strategy.pairing.lots import Lot, Pair, PairPool
 from margingate.engine.margin.strategy.pairing.pairing import Mark
 
 _MOST_MIXES: Final = 128  # of the older orders of a joint claim
@@ -35,7 +35,7 @@ class ClaimTrial:
         self._for_any_prices: Final = for_any_prices
         self._first: Final = fills.pairing.mark()
         self.start: Mark = self._first  # what losses are measured from
-        self._taken: Final[list[Amount]] = []
+        self._taken: Final[list[Portion]] = []
         self._mixes = 1
         self._weighings = 0
         self._cost_without_last = 0
@@ -58,7 +58,7 @@ class ClaimTrial:
     def _goes_on(self) -> bool:
         return self.fills.lacking is None and self._weighings <= _MOST_WEIGHINGS
 
-    def _try_from(self, choices: list[Choice], place: int) -> None:
+    def _try_from(self, choices: list[OrderChoice], place: int) -> None:
         fills, pairing, loss = self.fills, self.pairing, self.claim.losses[place]
         is_last = place + 1 == len(choices)
         if not is_last:
@@ -123,7 +123,7 @@ class ClaimTrial:
             self.claim.loss_with_last = max(self.claim.loss_with_last, amount)
 
     def _keep_formula(self, loss: OrderLoss, cost: int) -> None:
-        moving: list[Amount] = []
+        moving: list[Portion] = []
         for change in self.fills.changes(self.start[0]):
             lot, pair = change.lot, change.pair
             if lot is not None and not lot.is_paid_for():
@@ -157,16 +157,16 @@ class ClaimTrial:
         shares = lot.unclaimed - lot.free
         if shares > lot.taken:
             if not lot.taken:
-                self._taken.append(Amount(lot, None, 0))
+                self._taken.append(Portion(lot, None, 0))
             lot.taken = shares
 
     def take_units(self, pair: Pair, count: int) -> None:
         if count > pair.taken:
             if not pair.taken:
-                self._taken.append(Amount(None, pair, 0))
+                self._taken.append(Portion(None, pair, 0))
             pair.taken = count
 
-    def _take_slack(self, pool: Pool) -> None:
+    def _take_slack(self, pool: PairPool) -> None:
         for slack in self.claim.slack:
             if slack.pool is pool:
                 slack.after = slack.after.covering(pool.losses)
@@ -183,8 +183,8 @@ class ClaimTrial:
         for each in self._taken:
             lot, pair = each.lot, each.pair
             if lot is not None:
-                self.claim.taken.append(Amount(lot, None, lot.taken))
+                self.claim.taken.append(Portion(lot, None, lot.taken))
                 lot.taken = 0
             elif pair is not None:
-                self.claim.taken.append(Amount(None, pair, pair.taken))
+                self.claim.taken.append(Portion(None, pair, pair.taken))
                 pair.taken = 0

@@ -12,7 +12,7 @@ from typing import Final
 from margingate.engine.accounts.caches import Band
 from margingate.engine.base.money import NO_PRICE, ONE, divide_up
 from margingate.engine.base.times import NEVER
-from margingate.engine.margin.strategy.holds.claim import Amount
+from margingate.engine.margin.strategy.holds.claim import Portion
 from margingate.engine.margin.strategy.live.account import LiveMargin
 from margingate.engine.margin.strategy.live.book import LiveBook, close_need
 from margingate.engine.margin.strategy.pairing.lots import Lot, Pair
@@ -45,10 +45,10 @@ class _Reach:
         if live.account.working:  # at another step the orders' claims would be made again
             self.most = min(self.most, min(reference - book.low, book.high - 1 - reference))
 
-    def shares_in(self, amounts: list[Amount], spare: int) -> int:
+    def shares_in(self, portions: list[Portion], spare: int) -> int:
         shares = 0
-        for amount in amounts:
-            lot, pair, count = amount.lot, amount.pair, abs(amount.count)
+        for portion in portions:
+            lot, pair, count = portion.lot, portion.pair, abs(portion.count)
             if lot is not None:
                 self._allow_for(lot)
                 shares += count

@@ -8,7 +8,7 @@ from margingate.engine.accounts.holding import Holding
 from margingate.engine.accounts.working_order import WorkingOrder
 from margingate.engine.base.money import FINE_CENT, ONE, cents_up
 from margingate.engine.base.symbols import FUTURE
-from margingate.engine.margin.strategy.holds.claim import Amount
+from margingate.engine.margin.strategy.holds.claim import Portion
 from margingate.engine.margin.strategy.live.plan import BookPlan
 from margingate.engine.margin.strategy.live.prices import (
     MarketPrices,
@@ -44,15 +44,15 @@ def is_plain_order(order: WorkingOrder, schedule: Schedule, prices: MarketPrices
     return not needs_optimizer(legs, schedule)
 
 
-def moving_amounts(plan: BookPlan) -> list[Amount]:
+def moving_portions(plan: BookPlan) -> list[Portion]:
     """All of its positions but the spreads and the longs paid in full, which no price moves."""
-    moving: list[Amount] = []
+    moving: list[Portion] = []
     for lot in plan.pairing.lots:
         if lot.free and not lot.is_paid_for():
-            moving.append(Amount(lot, None, lot.free))
+            moving.append(Portion(lot, None, lot.free))
     for pair in plan.pairing.pairs:
         if pair.pool is None:
-            moving.append(Amount(None, pair, pair.count))
+            moving.append(Portion(None, pair, pair.count))
     return moving
 
 
@@ -79,8 +79,8 @@ class LiveBook(RunningSums):
         self.held: Final[list[Holding]] = []
         self.standing: BookPlan | None = None
         self.close: BookPlan | None = None
-        self.moving: list[Amount] = []
-        self.close_moving: list[Amount] = []
+        self.moving: list[Portion] = []
+        self.close_moving: list[Portion] = []
         self._fixed = 0
         self.charge = 0
         self._version = -1  # of the chain, and the times between which those marks stand
@@ -108,7 +108,7 @@ class LiveBook(RunningSums):
         prices = self._round_prices(market, account)
         plan = BookPlan(self.chain, self.held, self.schedule, prices, False)
         self._list_orders(plan, account)
-        self.standing, self.moving = plan, moving_amounts(plan)
+        self.standing, self.moving = plan, moving_portions(plan)
         for pool in plan.pairing.pools:
             self._fixed += pool.losses.greatest * ONE
 
@@ -194,7 +194,7 @@ class LiveBook(RunningSums):
         plan = self.close
         if plan is None:
             plan = self.close = BookPlan(self.chain, self.held, self.schedule, prices, True)
-            self.close_moving = moving_amounts(plan)
+            self.close_moving = moving_portions(plan)
             self._list_orders(plan, account)
             self._note_marks(market, prices)
         return plan

@@ -8,7 +8,7 @@ from margingate.engine.accounts.account import Account
 from margingate.engine.accounts.holding import Holding
 from margingate.engine.accounts.working_order import WorkingOrder
 from margingate.engine.margin.portfolio import OpenOrder
-from margingate.engine.margin.strategy.holds.choices import Choice
+from margingate.engine.margin.strategy.holds.choices import OrderChoice
 from margingate.engine.margin.strategy.holds.claims import Claims
 from margingate.engine.margin.strategy.live.prices import MarketPrices
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
@@ -30,7 +30,7 @@ class _Alternatives:
         self.working: Final[list[WorkingOrder]] = []
         self.claimed: list[WorkingOrder] = []
         self.left: list[int] = []  # of each leg of those, when it was counted
-        self.choices: Final[list[Choice]] = []
+        self.choices: Final[list[OrderChoice]] = []
 
     def counts(self, orders: list[WorkingOrder]) -> bool:
         if len(orders) != len(self.claimed):
@@ -118,7 +118,7 @@ class BookPlan:
         if not self.changed:
             self.changed.append(order)
 
-    def choice_of(self, order: WorkingOrder) -> Choice:
+    def choice_of(self, order: WorkingOrder) -> OrderChoice:
         return self._alternatives(order).choices[0]
 
     def _rank(self, order: WorkingOrder) -> None:

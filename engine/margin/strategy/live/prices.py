@@ -8,7 +8,7 @@ from margingate.engine.accounts.holding import Holding
 from margingate.engine.base.money import NO_PRICE
 from margingate.engine.base.times import NEVER
 from margingate.engine.margin.pricing import Pricing
-from margingate.engine.margin.strategy.holds.claim import Amount, Repricer
+from margingate.engine.margin.strategy.holds.claim import Portion, Repricer
 from margingate.engine.margin.strategy.pairing.lots import Lot
 from margingate.engine.margin.strategy.pairing.offers import NO_COST
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
@@ -79,17 +79,17 @@ class Remarking(Repricer):
         self._prices: Final = prices
         self._pairing: Final = pairing
 
-    def charge(self, amounts: list[Amount]) -> int:
+    def charge(self, portions: list[Portion]) -> int:
         prices, pairing, total = self._prices, self._pairing, 0
-        for amount in amounts:
-            lot, pair = amount.lot, amount.pair
+        for portion in portions:
+            lot, pair = portion.lot, portion.pair
             if lot is not None:
                 lot = prices.remarked(lot, pairing)
-                total += (lot.alone - lot.worth) * amount.count
+                total += (lot.alone - lot.worth) * portion.count
             elif pair is not None:
                 bull = prices.remarked(pair.members[0].lot, pairing)
                 bear = prices.remarked(pair.members[1].lot, pairing)
                 cost = pairing.offers().cost(bull.leg, bear.leg)
                 cost = bull.alone + bear.alone if cost == NO_COST else cost
-                total += (cost - bull.worth - bear.worth) * pair.members[0].shares * amount.count
+                total += (cost - bull.worth - bear.worth) * pair.members[0].shares * portion.count
         return total

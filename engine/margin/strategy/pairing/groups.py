@@ -6,7 +6,7 @@ from margingate.engine.base.symbols import CALL, STOCK
 from margingate.engine.margin.strategy.formulas.spreads import LONG_BOX, vertical
 from margingate.engine.margin.strategy.formulas.stock import COLLAR
 from margingate.engine.margin.strategy.pairing import offers
-from margingate.engine.margin.strategy.pairing.lots import Lot, Member, Pair, Pool
+from margingate.engine.margin.strategy.pairing.lots import Lot, Member, Pair, PairPool
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
 from margingate.engine.optimizer.candidates import Schedule, lcm
 from margingate.engine.optimizer.legs import SPREAD, Group, Leg
@@ -111,7 +111,7 @@ def _group(pair: Pair) -> Group:
     return Group(pair.strategy, legs, pair.count, _own_requirement(pair))
 
 
-def _spreads(pairing: Pairing, pool: Pool, symbols: set[str]) -> list[Group]:
+def _spreads(pairing: Pairing, pool: PairPool, symbols: set[str]) -> list[Group]:
     """The pool's verticals one by one if their requirements add up, and otherwise as one spread."""
     pairs = [pair for pair in pairing.pairs if pair.pool is pool and pair.count]
     shown = [pair for pair in pairs if _is_among(pair, symbols)]

@@ -53,7 +53,7 @@ class Lot:
 
 
 @mypyc_attr(acyclic=True)
-class Pool:
+class PairPool:
     """Verticals that together are one spread, and pay only their greatest joint loss.
 
     Its shorts expire by `expiry` and its longs last until then. A European pool has that expiry
@@ -94,7 +94,7 @@ class Pair:
     """
 
     def __init__(
-        self, strategy: str, members: list[Member], saving: int, pool: Pool | None
+        self, strategy: str, members: list[Member], saving: int, pool: PairPool | None
     ) -> None:
         self.strategy: Final = strategy
         self.members: Final = members

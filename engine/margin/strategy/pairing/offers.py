@@ -6,12 +6,12 @@ from margingate.engine.margin.strategy.pairing.lots import (
     Lot,
     Member,
     Pair,
-    Pool,
+    PairPool,
     same_deliverable,
 )
-from margingate.engine.optimizer import pools
 from margingate.engine.optimizer.candidates import CandidateBook, Schedule, lcm
 from margingate.engine.optimizer.legs import SPREAD, Leg
+from margingate.engine.optimizer.pools import Pool
 from margingate.engine.optimizer.quick import quick
 
 NO_COST: Final = -1
@@ -29,7 +29,7 @@ def form_vertical(short: Lot, long: Lot, schedule: Schedule) -> bool:
     return in_time and same_deliverable(sold, bought)
 
 
-def vertical(short: Lot, long: Lot, pool: Pool) -> Pair:
+def vertical(short: Lot, long: Lot, pool: PairPool) -> Pair:
     step = lcm(short.size, long.size)
     saving = (short.spread_saving() + long.spread_saving()) * step
     return Pair(SPREAD, [Member(short, step), Member(long, step)], saving, pool)
@@ -43,9 +43,7 @@ class Offers(CandidateBook):
         self._strategy = ""
         self._cost = NO_COST
 
-    def offer(
-        self, strategy: str, members: list[int], cost: int, pool: pools.Pool | None = None
-    ) -> None:
+    def offer(self, strategy: str, members: list[int], cost: int, pool: Pool | None = None) -> None:
         self._strategy, self._cost = strategy, cost
 
     def cost(self, bull: Leg, bear: Leg) -> int:

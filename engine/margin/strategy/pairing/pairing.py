@@ -6,7 +6,7 @@ from mypy_extensions import mypyc_attr
 
 from margingate.engine.base.money import ONE
 from margingate.engine.margin.strategy.pairing.losses import NO_LOSSES, Losses
-from margingate.engine.margin.strategy.pairing.lots import PENALTY, Lot, Pair, Pool
+from margingate.engine.margin.strategy.pairing.lots import PENALTY, Lot, Pair, PairPool
 from margingate.engine.margin.strategy.pairing.offers import Offers, form_vertical, vertical
 from margingate.engine.optimizer.candidates import Schedule, lcm
 from margingate.engine.optimizer.legs import Leg
@@ -35,7 +35,7 @@ class Pairing:
         self.schedule: Final = schedule
         self.lots: Final[list[Lot]] = []
         self.pairs: Final[list[Pair]] = []
-        self.pools: Final[list[Pool]] = []  # earliest first
+        self.pools: Final[list[PairPool]] = []  # earliest first
         self.steps: Final[list[PairingStep]] = []
         self.requirement = 0
         self.equity = 0
@@ -71,14 +71,14 @@ class Pairing:
             if first >= 0:
                 self.pool_at(sold, sold.expiry if sold.european else first).is_standing = True
 
-    def pool_at(self, like: Leg, expiry: int) -> Pool:
+    def pool_at(self, like: Leg, expiry: int) -> PairPool:
         place = 0
         for pool in self.pools:
             if pool.expiry == expiry and pool.is_like(like):
                 return pool
             if pool.expiry < expiry:
                 place += 1
-        made = Pool(like, expiry)
+        made = PairPool(like, expiry)
         self.pools.insert(place, made)
         return made
 
@@ -194,9 +194,9 @@ class Pairing:
             if gain > self._gain:
                 self._best, self._gain = vertical(short, long, pool), gain
 
-    def cheapest_pool(self, short: Leg, long: Leg, shares: int) -> tuple[Pool, int]:
+    def cheapest_pool(self, short: Leg, long: Leg, shares: int) -> tuple[PairPool, int]:
         """Where that vertical would add least to the greatest loss, and what it would add."""
-        best: Pool | None = None
+        best: PairPool | None = None
         least = 0
         for pool in self.pools:
             if pool.admits(short, long):

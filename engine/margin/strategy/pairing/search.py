@@ -12,7 +12,7 @@ from typing import Final
 from margingate.engine.base.money import ONE, divide_up
 from margingate.engine.margin.strategy.formulas.spreads import loss_between_strikes
 from margingate.engine.margin.strategy.pairing.groups import could_be_wider
-from margingate.engine.margin.strategy.pairing.lots import PENALTY, Lot, Pair, Pool
+from margingate.engine.margin.strategy.pairing.lots import PENALTY, Lot, Pair, PairPool
 from margingate.engine.margin.strategy.pairing.offers import form_vertical, vertical
 from margingate.engine.margin.strategy.pairing.pairing import NO_LOTS, Pairing
 from margingate.engine.optimizer.legs import in_the_money
@@ -28,7 +28,7 @@ _NO_STRIKE: Final = -1  # stands for a loss of nothing
 class _Average:
     """The strikes over which one pool's loss is averaged, and each lot's value summed over them."""
 
-    def __init__(self, pool: Pool, lots: list[Lot]) -> None:
+    def __init__(self, pool: PairPool, lots: list[Lot]) -> None:
         self.pool: Final = pool
         self.lots: Final = lots
         self.values: Final = [0] * len(lots)
@@ -132,10 +132,10 @@ class Search:
                 step = gcd(step, other.size)
         return lot.shares - lot.shares % step if step else 0
 
-    def _in_best_pool(self, short: int, long: int) -> tuple[Pool | None, int]:
+    def _in_best_pool(self, short: int, long: int) -> tuple[PairPool | None, int]:
         """Where the vertical's average loss is least, and that loss for a share, in fine units."""
         sold, bought = self.pairing.lots[short].leg, self.pairing.lots[long].leg
-        best: Pool | None = None
+        best: PairPool | None = None
         least = 0
         for average in self._averages:
             if average.pool.admits(sold, bought):
