@@ -43,7 +43,7 @@ def _brought_up_to_date(
     reference, then = option.reference.mark, reference_then(market, option, noted, at)
     if then == NO_PRICE:
         return _without_a_price(market, option, holding)
-    implied = volatility.implied_then(option, price, then, at)
+    implied = volatility.implied_then(market, option, price, noted, at)
     value = _model_value(market, option, implied or volatility.nearby(market, option, reference))
     # No option gains more than its reference price has moved. The ceilings rely on that, and only
     # a volatility borrowed from another strike would say otherwise.
@@ -119,8 +119,7 @@ def stands_until(market: Market, holding: Holding) -> int:
     until = NEVER
     if is_modelled(market, holding):
         until = (market.now // MINUTE + 1) * MINUTE
-        then = NO_PRICE if price == NO_PRICE else reference_then(market, option, noted, at)
-        if then == NO_PRICE or not volatility.implied_then(option, price, then, at):
+        if not volatility.implied_then(market, option, price, noted, at):
             until = min(until, volatility.borrowed_until(market, option, market.now))
     elif at != NO_TIME and has_drifted(market, option, noted, at):
         until = at + option.max_age_us + 1

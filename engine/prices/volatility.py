@@ -60,8 +60,14 @@ def implied_now(option: Instrument, mark: int, reference: int, now: int) -> floa
     return option.cache.volatility
 
 
-def implied_then(option: Instrument, price: int, reference: int, at: int) -> float:
-    """What an earlier price implied, beside the reference price of its own time."""
+def implied_then(market: Market, option: Instrument, price: int, noted: int, at: int) -> float:
+    """What an earlier price implied, beside the reference price of its own time.
+
+    It is 0.0 if either price is unknown, or they imply none. The model then borrows from `nearby`.
+    """
+    reference = NO_PRICE if price == NO_PRICE else reference_then(market, option, noted, at)
+    if reference == NO_PRICE:
+        return 0.0
     key = (price, reference, at // MINUTE)
     if option.cache.quoted_volatility_key != key:
         option.cache.quoted_volatility = _implied(option, price, reference, at // MINUTE)
@@ -121,8 +127,7 @@ def _quoted(market: Market, option: Instrument, reference: int) -> float:
     noted, at = option.marked_reference, option.marked_at
     if not is_old(market, option, noted, at):
         return implied_now(option, option.mark, reference, market.now)
-    then = reference_then(market, option, noted, at)
-    return 0.0 if then == NO_PRICE else implied_then(option, option.mark, then, at)
+    return implied_then(market, option, option.mark, noted, at)
 
 
 def nearby(market: Market, option: Instrument, reference: int) -> float:
