@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from margingate.engine.base.bisection import first_between
 from margingate.engine.base.money import ONE
 from margingate.engine.margin.portfolio import OpenOrder, Portfolio, held, merged
 from margingate.engine.optimizer.legs import Leg
@@ -93,16 +94,14 @@ class Basket:
     def turning_point(self, portfolio: Portfolio, order: OpenOrder) -> list[int]:
         """The units filled just before and after the basket starts or stops qualifying."""
         start = self.qualifies(portfolio)
-        low, high = 0, order.units
-        if self.qualifies(portfolio.after(order, high)) == start:
+
+        def has_turned(units: int) -> bool:
+            return self.qualifies(portfolio.after(order, units)) != start
+
+        if not has_turned(order.units):
             return []
-        while high - low > 1:
-            middle = (low + high) // 2
-            if self.qualifies(portfolio.after(order, middle)) == start:
-                low = middle
-            else:
-                high = middle
-        return [low, high] if low else [high]
+        first = first_between(0, order.units, has_turned)
+        return [first - 1, first] if first > 1 else [first]
 
 
 def split_escrow(legs: list[Leg], escrow: dict[str, int]) -> tuple[list[Leg], list[Leg]]:

@@ -8,6 +8,7 @@ import heapq
 from math import gcd
 from typing import Final
 
+from margingate.engine.base.bisection import first_between
 from margingate.engine.base.money import divide_up
 from margingate.engine.margin.method import UPPER_BOUND
 from margingate.engine.queries.cure_figures import Closed, Excesses
@@ -92,11 +93,11 @@ class CureSearch:
 
     def _close_in_proportion(self) -> None:
         """A first cure in few steps, for a book so large that nothing better is found in time."""
-        low, high = 0, _SCALE_STEPS if self._cures(self.everything) else 0
-        while high - low > 1:
-            middle = (low + high) // 2
-            share = tuple([divide_up(size * middle, _SCALE_STEPS) for size in self.everything])
-            low, high = (low, middle) if self._cures(share) else (middle, high)
+        if self._cures(self.everything):
+            first_between(0, _SCALE_STEPS, lambda steps: self._cures(self._share(steps)))
+
+    def _share(self, steps: int) -> Closed:
+        return tuple([divide_up(size * steps, _SCALE_STEPS) for size in self.everything])
 
     def _room(self, closed: Closed, move: Move) -> int:
         return min([(self.everything[place] - closed[place]) // move[place] for place in move])
@@ -116,24 +117,15 @@ class CureSearch:
         for _, number in ranked:
             move = self._moves[number]
             stages.append(_moved(stages[-1], move, self._room(stages[-1], move)))
-        low, high = 0, len(ranked)
-        if not (ranked and self._cures(stages[high])):
+        if not (ranked and self._cures(stages[-1])):
             return
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self._cures(stages[middle]) else (middle, high)
+        low = first_between(0, len(ranked), lambda stage: self._cures(stages[stage])) - 1
         last = self._moves[ranked[low][1]]
         self._fewest_units(stages[low], last, self._room(stages[low], last))
 
     def _fewest_units(self, start: Closed, move: Move, enough: int) -> int:
         """`enough` units of the move are a cure. It finds where they begin to be one."""
-        low, high = -1, enough
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (
-                (low, middle) if self._cures(_moved(start, move, middle)) else (middle, high)
-            )
-        return high
+        return first_between(-1, enough, lambda units: self._cures(_moved(start, move, units)))
 
     def _best_step(self, closed: Closed, move: Move) -> tuple[float, int]:
         """The gain for each dollar, and the units, of the move's best step short of a cure.

@@ -6,6 +6,7 @@ from margingate.engine.accounts import marks
 from margingate.engine.accounts.account import Account
 from margingate.engine.accounts.partition_state import PartitionState
 from margingate.engine.accounts.working_order import WorkingOrder
+from margingate.engine.base.bisection import first_above, first_between
 from margingate.engine.base.input_limits import MAX_QTY
 from margingate.engine.base.money import NO_PRICE
 from margingate.engine.base.reasons import rejects
@@ -61,21 +62,12 @@ class WhatIfProblem(Trial):
         legs = [leg.changed(leg.qty // of * units, leg.price) for leg in self.order.legs]
         return self.judge(self.order.with_legs(legs))
 
-    def _passes(self, units: int, of: int) -> bool:
-        return not rejects(self._resized(units, of).reasons)
-
     def _is_too_small(self, units: int, of: int) -> bool:
         return any(reason.code == "mechanism" for reason in self._resized(units, of).reasons)
 
     def _smallest(self, of: int, most: int) -> int:
         """The fewest units that the order's auction takes, or more than `most` if it takes none."""
-        low, high = 0, 1
-        while high <= most and self._is_too_small(high, of):
-            low, high = high, min(4 * high, most + 1)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if self._is_too_small(middle, of) else (low, middle)
-        return high
+        return first_above(0, most, lambda units: not self._is_too_small(units, of))
 
     def _largest(self, order: WorkingOrder) -> int:
         """In units. It is searched for upward from an order that passes, else downward.
@@ -84,22 +76,17 @@ class WhatIfProblem(Trial):
         """
         units = order.units()
         most = MAX_QTY * units // max([leg.qty for leg in order.legs])
-        low, high = 0, units
+
+        def fails(size: int) -> bool:
+            return rejects(self._resized(size, units).reasons)
+
         is_whole = not order.request.legs[0].overstated
-        if not rejects(order.reasons) and (is_whole or self._passes(units, units)):
-            low = units
-        elif order.request.mechanism:
-            low = self._smallest(units, most)
-            if low > most or not self._passes(low, units):
-                return 0
-        if low:
-            high = min(4 * low, most + 1)
-            while high <= most and self._passes(high, units):
-                low, high = high, min(4 * high, most + 1)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if self._passes(middle, units) else (low, middle)
-        return low
+        if not rejects(order.reasons) and (is_whole or not fails(units)):
+            return first_above(units, most, fails) - 1
+        if not order.request.mechanism:
+            return first_between(0, units, fails) - 1
+        least = self._smallest(units, most)
+        return 0 if least > most or fails(least) else first_above(least, most, fails) - 1
 
     def _statement_after(self, order: WorkingOrder) -> Fields:
         self.fill(order)
