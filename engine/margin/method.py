@@ -111,7 +111,7 @@ class Method:
     def __init__(
         self, market: Market, account: Account, now: int, exercised: Instrument | None = None
     ) -> None:
-        valuation = Valuation(market, account, now, self.carries_futures, exercised)
+        valuation = Valuation(market, account, self.carries_futures, exercised)
         self.valuation: Final = valuation
         # What orders are judged on. For a day trader it is maintenance (FINRA Rule 4210(f)(8)(B)).
         self.schedule = self.maintenance if account.profile.day_trading else self.initial

@@ -25,15 +25,23 @@ def rates_for(market: Market, account: Account, product: Product) -> Rates:
     return own[product.root]
 
 
+def is_ordinary(instrument: Instrument) -> bool:
+    """False of what needs more than its prices: an alert, a settlement or tomorrow's delivery."""
+    dated = instrument.terms.today()
+    return instrument.is_priced() and not (
+        dated.lapsed or dated.expires_today or instrument.reference.long_unpriced
+    )
+
+
 class Pricing:
     """It reads the state, so it is only for the state's own thread."""
 
     def __init__(self, market: Market, account: Account) -> None:
-        self._market: Final = market
-        self._account: Final = account
+        self.market: Final = market
+        self.account: Final = account
 
     def rates(self, product: Product) -> Rates:
-        return rates_for(self._market, self._account, product)
+        return rates_for(self.market, self.account, product)
 
     def _rates_of(self, instrument: Instrument) -> Rates:
         return self.rates(instrument.product)
@@ -42,7 +50,7 @@ class Pricing:
         return instrument.reference.mark
 
     def _order_mark(self, instrument: Instrument, limit: int) -> int:
-        return marks.mark_of(self._market, instrument, self._account.holding(instrument), limit)
+        return marks.mark_of(self.market, instrument, self.account.holding(instrument), limit)
 
     def _carries(self, instrument: Instrument) -> bool:
         """Whether an order's leg in it counts."""

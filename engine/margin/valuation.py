@@ -44,12 +44,7 @@ class Valuation(Pricing):
     """
 
     def __init__(
-        self,
-        market: Market,
-        account: Account,
-        now: int,
-        with_futures: bool,
-        exercised: Instrument | None,
+        self, market: Market, account: Account, with_futures: bool, exercised: Instrument | None
     ) -> None:
         super().__init__(market, account)
         self.terms: Final = market.rules.terms
@@ -69,7 +64,6 @@ class Valuation(Pricing):
         self._left_out = 0  # the value of futures that are left out of the portfolio
         self._with_futures: Final = with_futures
 
-        self._now: Final = now
         self._exercised: Final = exercised
 
         self.portfolio: Final = self._portfolio()
@@ -104,7 +98,7 @@ class Valuation(Pricing):
         stock: Leg | None = None
         if instrument.is_option and not instrument.product.cash_settled:
             stock = self._stock(instrument.reference)
-        unexercised = self._account.unexercised.get(instrument.symbol, 0)
+        unexercised = self.account.unexercised.get(instrument.symbol, 0)
         self.expiring[instrument.symbol] = Expiring(stock, unexercised)
 
     def _stock(self, stock: Instrument) -> Leg:
@@ -113,9 +107,9 @@ class Valuation(Pricing):
         return self.leg(stock, 1, stock.mark)
 
     def _portfolio(self) -> Portfolio:
-        cash = self._account.cash
+        cash = self.account.cash
         books: Books = {}
-        for book in self._account.books:
+        for book in self.account.books:
             underlying, legs = book.chain.underlying, []
             settled_cash, delivered = self._lapsed_proceeds(book)
             cash += settled_cash
@@ -126,7 +120,7 @@ class Valuation(Pricing):
                     legs.append(leg)
                     cash -= holding.basis
             if delivered:
-                legs = merged(legs, self._stock(self._market.named(underlying)), delivered)
+                legs = merged(legs, self._stock(self.market.named(underlying)), delivered)
             if legs:
                 books[underlying] = legs
         return Portfolio(cash * ONE, books)
@@ -145,14 +139,14 @@ class Valuation(Pricing):
                 stock = holding.qty + (holding.fraction > 0)
             elif holding.qty and self._is_lapsed(instrument):
                 self.unsettled.append(instrument.symbol)
-                paid, shares = lapsed.assumed_proceeds(self._market, self._account, holding)
+                paid, shares = lapsed.assumed_proceeds(self.market, self.account, holding)
                 cash, delivered = cash + paid, delivered + shares
         if is_unpriced and stock + delivered > 0:
             self.long_unpriced.add(book.chain.underlying)
         return cash, delivered
 
     def _read(self, holding: Holding) -> Leg | None:
-        instrument, market = holding.instrument, self._market
+        instrument, market = holding.instrument, self.market
         if self._is_lapsed(instrument):
             return None
         mark = marks.held_mark(market, holding)
@@ -180,8 +174,8 @@ class Valuation(Pricing):
         return [stock.sized(whole), fraction] if whole else [fraction]
 
     def _basket(self, product: Product, qty: int) -> Basket:
-        index = self._market.named(product.underlying)
-        stocks = [self._market.named(symbol) for symbol in product.components]
+        index = self.market.named(product.underlying)
+        stocks = [self.market.named(symbol) for symbol in product.components]
         level = max(0, index.mark)
         rates = self.rates(product)
         name = product.root
@@ -204,8 +198,8 @@ class Valuation(Pricing):
         self._note(instrument, mark)
         if instrument.mark == NO_PRICE and instrument.is_option:
             self.unquoted.append((instrument, limit, mark))
-        if (holding := self._account.holding(instrument)) is not None:
-            self.stands_until = min(self.stands_until, marks.stands_until(self._market, holding))
+        if (holding := self.account.holding(instrument)) is not None:
+            self.stands_until = min(self.stands_until, marks.stands_until(self.market, holding))
         return mark
 
     def _carries(self, instrument: Instrument) -> bool:
@@ -220,7 +214,7 @@ class Valuation(Pricing):
     def _fractional_order(self, order: WorkingOrder) -> OpenOrder:
         asked, parts = order.legs[0], list[OpenLeg]()
         share = self._open_leg(asked, 1, 0)
-        units, fractions = fractional_order(self._account, order, share.leg)
+        units, fractions = fractional_order(self.account, order, share.leg)
         for leg in fractions:
             self.fractions.append((asked.instrument, leg))
             paid = divide_nearest(leg.qty * leg.fraction * asked.price, ONE)

@@ -102,7 +102,7 @@ class _CloseCheck:
     def _reserved_with(self, alternatives: list[WorkingOrder]) -> int:
         """What all orders would hold, with those in place of the new one and its alternatives."""
         live = self.live
-        live.books[0].suppose_closely(live.market, self.order, alternatives, live.prices)
+        live.books[0].suppose_closely(self.order, alternatives, live.prices)
         return self._held_elsewhere + reserved(self.plan)
 
     def _with_others(self) -> int:

@@ -21,7 +21,7 @@ from margingate.engine.base.money import CENT, NO_PRICE, cents_up
 from margingate.engine.base.times import NEVER
 from margingate.engine.margin.method import Floor
 from margingate.engine.margin.portfolio import closed
-from margingate.engine.margin.pricing import rates_for
+from margingate.engine.margin.pricing import is_ordinary, rates_for
 from margingate.engine.margin.risk_based import grids
 from margingate.engine.margin.risk_based.basis import Basis
 from margingate.engine.margin.risk_based.offsets import ClassPlace
@@ -36,14 +36,6 @@ from margingate.engine.margin.risk_based.sums import (
 from margingate.engine.prices.instrument import Chain, Instrument
 from margingate.engine.prices.market import Market
 from margingate.engine.prices.points import Points
-
-
-def _is_ordinary(instrument: Instrument) -> bool:
-    """False of what needs more than its grid: an alert, a settlement or tomorrow's delivery."""
-    dated = instrument.terms.today()
-    return instrument.is_priced() and not (
-        dated.lapsed or dated.expires_today or instrument.reference.long_unpriced
-    )
 
 
 def _nets_at_another_mark(leg: WorkingLeg, holding: Holding | None) -> bool:
@@ -168,7 +160,7 @@ class BookSums(RunningSums):
         self.value, self.is_ordinary = 0, True
         for holding in self._holdings.values():
             instrument, qty = holding.instrument, holding.qty
-            if holding.fraction or not _is_ordinary(instrument):
+            if holding.fraction or not is_ordinary(instrument):
                 self.is_ordinary = False
             elif qty:
                 mark, multiplier = self._mark(instrument, holding, NO_PRICE), instrument.multiplier
@@ -190,7 +182,7 @@ class BookSums(RunningSums):
         for order in orders:
             legs = [leg for leg in order.legs if leg.left and leg.instrument.chain is self.chain]
             for leg in legs:
-                if leg.overstated or not _is_ordinary(leg.instrument):
+                if leg.overstated or not is_ordinary(leg.instrument):
                     return None
                 if _nets_at_another_mark(leg, self._holdings.get(leg.instrument.symbol)):
                     return None

@@ -26,7 +26,7 @@ def plans_of(world):
         return None
     found = {}
     for book in live.books:
-        close = book.close_plan_with_orders(market, account, live.prices)
+        close = book.close_plan_with_orders(live.prices)
         found[book.chain.underlying] = (book.standing_need(), close.requirement, reserved(close))
     return found
 

@@ -45,15 +45,15 @@ class LiveMargin:
             return False
         for book in account.books:
             live = self._live(book)
-            if not live.remark(self.market, self.prices):
+            if not live.remark(self.prices):
                 return False
             self.books.append(live)
         return True
 
     def follow_orders(self) -> bool:
         """Counts the working orders. False as for `remark`."""
-        for book in self.books:
-            if not book.follow_orders(self.market, self.account, self.prices):
+        for book in self.books:  # noqa: SIM110 (a loop compiles to less)
+            if not book.follow_orders(self.prices):
                 return False
         return True
 
@@ -73,7 +73,7 @@ class LiveMargin:
         for holding in book.holdings.values():
             reference = holding.instrument.reference
             break
-        made = LiveBook(self.market, self.account, book, reference, self.schedule)
+        made = LiveBook(book, reference, self.schedule, self.prices)
         book.cache.sums = made
         return made
 
@@ -89,10 +89,10 @@ class LiveMargin:
         while place < len(books) and books[place].chain is not first.chain:
             place += 1
         if place == len(books):
-            books.append(LiveBook(self.market, self.account, None, first.reference, self.schedule))
-            books[place].remark(self.market, self.prices)
+            books.append(LiveBook(None, first.reference, self.schedule, self.prices))
+            books[place].remark(self.prices)
         books[0], books[place] = books[place], books[0]
-        books[0].suppose(self.market, self.account, order, self.prices)
+        books[0].suppose(order, self.prices)
         self.order = order
         return True
 
@@ -110,14 +110,11 @@ class LiveMargin:
             if room >= 0 and not unpermitted:
                 break
             self.uses_close_plans = True
-            plan, order = (
-                book.close_plan_with_orders(self.market, self.account, self.prices),
-                self.order,
-            )
+            plan, order = book.close_plan_with_orders(self.prices), self.order
             if place == 0 and order is not None:
                 self.held_before = reserved(plan)
                 self.unpermitted_before = 0 if plan.claims is None else plan.claims.unpermitted
-                book.suppose_closely(self.market, order, [*plan.beside(order), order], self.prices)
+                book.suppose_closely(order, [*plan.beside(order), order], self.prices)
             saving = book.standing_need() - close_need(plan)
             if is_permitted(plan) and not is_permitted(book.standing):
                 room, unpermitted = room + saving, unpermitted - 1
@@ -127,7 +124,7 @@ class LiveMargin:
 
     def close_plans(self) -> list[BookPlan]:
         """Their claims are up to date only once `floor` has failed."""
-        return [book.close_plan(self.market, self.account, self.prices) for book in self.books]
+        return [book.close_plan(self.prices) for book in self.books]
 
     def maintenance_plans(self) -> list[BookPlan]:
         """Maintenance differs from initial margin only where stock is."""

@@ -8,6 +8,7 @@ from margingate.engine.accounts.holding import Holding
 from margingate.engine.accounts.working_order import WorkingOrder
 from margingate.engine.base.money import FINE_CENT, ONE, cents_up
 from margingate.engine.base.symbols import FUTURE
+from margingate.engine.margin.pricing import is_ordinary
 from margingate.engine.margin.strategy.holds.claim import Portion
 from margingate.engine.margin.strategy.live.plan import BookPlan
 from margingate.engine.margin.strategy.live.prices import (
@@ -20,25 +21,20 @@ from margingate.engine.margin.strategy.pairing.groups import needs_optimizer
 from margingate.engine.optimizer.candidates import Schedule
 from margingate.engine.optimizer.parts import MOST_LEGS_WHOLE
 from margingate.engine.prices.instrument import Instrument
-from margingate.engine.prices.market import Market
 
 
 def is_plain(instrument: Instrument) -> bool:
     """Whether its margin rests on its own mark and its underlying's, and no other rule bears."""
-    if instrument.kind == FUTURE or instrument.adjustment is not None or not instrument.is_priced():
+    if instrument.kind == FUTURE or instrument.adjustment is not None:
         return False
-    today = instrument.terms.today()
-    if today.lapsed or today.expires_today or instrument.reference.long_unpriced:
-        return False
-    return not instrument.product.priced_on_futures
+    return is_ordinary(instrument) and not instrument.product.priced_on_futures
 
 
 def is_plain_order(order: WorkingOrder, schedule: Schedule, prices: MarketPrices) -> bool:
-    could_be_wide = len(order.legs) > 2
     for leg in order.legs:
         if leg.overstated or not is_plain(leg.instrument):
             return False
-    if not could_be_wide:
+    if len(order.legs) <= 2:
         return True
     legs = [prices.leg(leg.instrument, leg.signed(leg.qty), 0) for leg in order.legs]
     return not needs_optimizer(legs, schedule)
@@ -64,12 +60,7 @@ class LiveBook(RunningSums):
     """
 
     def __init__(
-        self,
-        market: Market,
-        account: Account,
-        book: Book | None,
-        reference: Instrument,
-        schedule: Schedule,
+        self, book: Book | None, reference: Instrument, schedule: Schedule, prices: MarketPrices
     ) -> None:
         self.chain: Final = reference.chain if book is None else book.chain
         self.reference: Final = reference
@@ -89,7 +80,7 @@ class LiveBook(RunningSums):
         self._holds_are_marked = False
         self._is_dropped = False
         if book is None or self._read(book):
-            self._plan(market, account)
+            self._plan(self._rounded(prices))
 
     def _read(self, book: Book) -> bool:
         """In the order of their symbols, as the order in which they came must not count."""
@@ -101,13 +92,12 @@ class LiveBook(RunningSums):
                 self.held.append(holding)
         return len(self.held) <= MOST_LEGS_WHOLE
 
-    def _round_prices(self, market: Market, account: Account) -> RoundPrices:
-        return RoundPrices(market, account, (self.low + self.high) // 2)
+    def _rounded(self, prices: MarketPrices) -> RoundPrices:
+        return RoundPrices(prices.market, prices.account, (self.low + self.high) // 2)
 
-    def _plan(self, market: Market, account: Account) -> None:
-        prices = self._round_prices(market, account)
+    def _plan(self, prices: RoundPrices) -> None:
         plan = BookPlan(self.chain, self.held, self.schedule, prices, False)
-        self._list_orders(plan, account)
+        self._list_orders(plan, prices.account)
         self.standing, self.moving = plan, moving_portions(plan)
         for pool in plan.pairing.pools:
             self._fixed += pool.losses.greatest * ONE
@@ -137,33 +127,34 @@ class LiveBook(RunningSums):
             if close.is_far_behind():
                 self.close = None
 
-    def remark(self, market: Market, prices: MarketPrices) -> bool:
+    def remark(self, prices: MarketPrices) -> bool:
         """Brings `charge` up to date. False if there is no standing plan."""
         plan = self.standing
         if plan is None:
             return False
-        in_time = self._marked_at <= market.now < self.marked_until
+        now = prices.market.now
+        in_time = self._marked_at <= now < self.marked_until
         if not in_time or self._version != self.chain.version:
             self.close, self.charge, self._holds_are_marked = None, self._fixed, False
             if self.moving:
                 self.charge += Remarking(prices, plan.pairing).charge(self.moving)
-            self._version, self._marked_at = self.chain.version, market.now
+            self._version, self._marked_at = self.chain.version, now
             self.marked_until = prices.until
         return True
 
-    def follow_orders(self, market: Market, account: Account, prices: MarketPrices) -> bool:
+    def follow_orders(self, prices: MarketPrices) -> bool:
         """Brings the standing plan's holds up to date, after `remark`. False if it can't."""
         plan = self.standing
         assert plan is not None
         if self._holds_are_marked and not plan.changed:
             return True
         for order in plan.changed:
-            works = account.working.get(order.request.id) is order
+            works = prices.account.working.get(order.request.id) is order
             if works and not is_plain_order(order, self.schedule, prices):
                 self.standing = self.close = None
                 return False
         if plan.changed:
-            plan.follow(account, self._round_prices(market, account))
+            plan.follow(self._rounded(prices))
         claims = plan.claims
         if claims is not None:
             remarking = Remarking(prices, plan.pairing)
@@ -171,47 +162,43 @@ class LiveBook(RunningSums):
             if not self._holds_are_marked:
                 claims.reprice(remarking)
         self._holds_are_marked = True
-        self._note_marks(market, prices)
+        self._note_marks(prices)
         return True
 
-    def _note_marks(self, market: Market, prices: MarketPrices) -> None:
+    def _note_marks(self, prices: MarketPrices) -> None:
         if prices.until < self.marked_until:
-            self._marked_at, self.marked_until = market.now, prices.until
+            self._marked_at, self.marked_until = prices.market.now, prices.until
 
-    def suppose(
-        self, market: Market, account: Account, order: WorkingOrder, prices: MarketPrices
-    ) -> None:
+    def suppose(self, order: WorkingOrder, prices: MarketPrices) -> None:
         """Counts a new order in the standing plan, until the next `follow_orders`."""
         plan = self.standing
         assert plan is not None
-        plan.suppose(order, [*plan.beside(order), order], self._round_prices(market, account))
+        plan.suppose(order, [*plan.beside(order), order], self._rounded(prices))
         if plan.claims is not None:
             plan.claims.update(Remarking(prices, plan.pairing))
-        self._note_marks(market, prices)
+        self._note_marks(prices)
 
-    def close_plan(self, market: Market, account: Account, prices: MarketPrices) -> BookPlan:
+    def close_plan(self, prices: MarketPrices) -> BookPlan:
         """The close plan, after `remark`. Its claims may be behind."""
         plan = self.close
         if plan is None:
             plan = self.close = BookPlan(self.chain, self.held, self.schedule, prices, True)
             self.close_moving = moving_portions(plan)
-            self._list_orders(plan, account)
-            self._note_marks(market, prices)
+            self._list_orders(plan, prices.account)
+            self._note_marks(prices)
         return plan
 
-    def close_plan_with_orders(
-        self, market: Market, account: Account, prices: MarketPrices
-    ) -> BookPlan:
-        plan = self.close_plan(market, account, prices)
+    def close_plan_with_orders(self, prices: MarketPrices) -> BookPlan:
+        plan = self.close_plan(prices)
         if plan.changed:
-            plan.follow(account, prices)
+            plan.follow(prices)
             if plan.claims is not None:
                 plan.claims.update(None)
-        self._note_marks(market, prices)
+        self._note_marks(prices)
         return plan
 
     def suppose_closely(
-        self, market: Market, order: WorkingOrder, orders: list[WorkingOrder], prices: MarketPrices
+        self, order: WorkingOrder, orders: list[WorkingOrder], prices: MarketPrices
     ) -> None:
         """As `BookPlan.suppose`, on the close plan."""
         plan = self.close
@@ -219,7 +206,7 @@ class LiveBook(RunningSums):
         plan.suppose(order, orders, prices)
         if plan.claims is not None:
             plan.claims.update(None)
-        self._note_marks(market, prices)
+        self._note_marks(prices)
 
     def standing_need(self) -> int:
         """The cash that covers its positions and orders by the standing plan, rounding included."""

@@ -4,7 +4,6 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from margingate.engine.accounts.account import Account
 from margingate.engine.accounts.holding import Holding
 from margingate.engine.accounts.working_order import WorkingOrder
 from margingate.engine.margin.portfolio import OpenOrder
@@ -86,11 +85,11 @@ class BookPlan:
         """Whether it would be less work to make the plan again than to follow its orders."""
         return len(self.changed) > len(self._ranks) + 16
 
-    def follow(self, account: Account, prices: MarketPrices) -> None:
+    def follow(self, prices: MarketPrices) -> None:
         """Brings the claims' orders up to date. They are weighed by `Claims.update`."""
         for order in self.changed:
             alternatives = self._alternatives(order)
-            works = account.working.get(order.request.id) is order
+            works = prices.account.working.get(order.request.id) is order
             if works and order not in alternatives.working:
                 alternatives.working.append(order)
                 self._rank(order)

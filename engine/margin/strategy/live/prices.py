@@ -36,22 +36,21 @@ class MarketPrices(Pricing):
         self.until = NEVER
 
     def held(self, holding: Holding) -> Leg:
-        market = self._market
-        self.until = min(self.until, marks.stands_until(market, holding))
-        return self.leg(holding.instrument, holding.qty, marks.held_mark(market, holding))
+        self.until = min(self.until, marks.stands_until(self.market, holding))
+        return self.leg(holding.instrument, holding.qty, marks.held_mark(self.market, holding))
 
     def _order_mark(self, instrument: Instrument, limit: int) -> int:
-        market, holding = self._market, self._account.holding(instrument)
+        market, holding = self.market, self.account.holding(instrument)
         self.until = min(self.until, marks.stands_until(market, holding or Holding(instrument)))
         return marks.mark_of(market, instrument, holding, limit)
 
     def remarked(self, lot: Lot, pairing: Pairing) -> Lot:
         """A lot like that one, at these prices."""
-        instrument = self._market.instruments[lot.leg.symbol]
+        instrument = self.market.instruments[lot.leg.symbol]
         if lot.limit != NO_PRICE:
             part = self.open_leg(instrument, 1 if lot.is_long else -1, lot.limit, 0)
             return Lot(part.leg, pairing.schedule, surcharge(part, pairing.schedule))
-        holding = self._account.holding(instrument)
+        holding = self.account.holding(instrument)
         assert holding is not None, "a plan is dropped when a position changes"
         return Lot(self.held(holding), pairing.schedule)
 
