@@ -10,7 +10,7 @@ from margingate.engine.reference import keys
 from margingate.engine.reference.directory import SHARED_LIMITS
 from margingate.engine.reference.kinds import MINUTE, NAME, Amount, Kind, suggestion
 from margingate.engine.reference.products import Product, SourcedValue
-from margingate.engine.reference.rates import RANGES, exchange_rates, raised
+from margingate.engine.reference.rates import RANGES
 from margingate.engine.reference.rule_book import RuleBook
 from margingate.engine.reference.term_sheets import GROUP_KEYS, TermSheet
 
@@ -42,8 +42,7 @@ def explain(rules: RuleBook, spelling: str, account: str) -> Explanation:
         advice = suggestion(symbol.root, rules.roots()) or "; add it in the settings"
         raise ValueError(f"{symbol.root} is not a listed product{advice}")
     sheet = rules.catalogue.sheet(product.stated)
-    house = rules.catalogue.house(product.root, product.underlying, account)
-    rates = raised(exchange_rates(sheet), house)
+    rates = rules.catalogue.charged(product.root, sheet, account)
     if sheet["loan_value"].value and not product.loan_value:
         sheet["loan_value"] = SourcedValue(False, rates["long_dated"].source)
     if not product.loan_value:

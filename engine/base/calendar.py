@@ -4,9 +4,12 @@
 Code that has a rule book must pass the rule book's.
 """
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
+from functools import cache
 from typing import Final, TypeAlias
 from zoneinfo import ZoneInfo
+
+from margingate.engine.base.times import EPOCH, MICROSECOND
 
 Closures: TypeAlias = frozenset[date]
 
@@ -14,12 +17,9 @@ NO_CLOSURES: Final[Closures] = frozenset()
 CHICAGO: Final = ZoneInfo("America/Chicago")
 FRIDAY: Final = 4
 _DAY: Final = timedelta(days=1)
-_MICROSECOND: Final = timedelta(microseconds=1)
-_EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
-_closed_days: Final[dict[int, set[date]]] = {}
-_half_days: Final[dict[int, set[date]]] = {}
 
 
+@cache
 def _days_of(year: int, category: str) -> set[date]:
     # Imported on first use, as it takes longer than all the rest of the engine.
     from holidays import financial_holidays
@@ -28,27 +28,23 @@ def _days_of(year: int, category: str) -> set[date]:
 
 
 def chicago_day(now: int) -> date:
-    return (_EPOCH + timedelta(microseconds=now)).astimezone(CHICAGO).date()
+    return (EPOCH + timedelta(microseconds=now)).astimezone(CHICAGO).date()
 
 
 def chicago_time(day: date, minute: int) -> int:
     """When Chicago's clocks show that many minutes after the day's midnight, up to 1,440."""
     local = datetime(day.year, day.month, day.day, tzinfo=CHICAGO) + timedelta(minutes=minute)
-    return (local - _EPOCH) // _MICROSECOND
+    return (local - EPOCH) // MICROSECOND
 
 
 def is_business_day(day: date, closures: Closures = NO_CLOSURES) -> bool:
     if day.weekday() > FRIDAY or day in closures:
         return False
-    if day.year not in _closed_days:
-        _closed_days[day.year] = _days_of(day.year, "public")
-    return day not in _closed_days[day.year]
+    return day not in _days_of(day.year, "public")
 
 
 def is_half_day(day: date, closures: Closures = NO_CLOSURES) -> bool:
-    if day.year not in _half_days:
-        _half_days[day.year] = _days_of(day.year, "half_day")
-    return day in _half_days[day.year] and is_business_day(day, closures)
+    return day in _days_of(day.year, "half_day") and is_business_day(day, closures)
 
 
 def previous_business_day(day: date, closures: Closures = NO_CLOSURES) -> date:

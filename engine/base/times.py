@@ -13,8 +13,8 @@ from margingate.engine.base.input_limits import FIRST_YEAR, LAST_YEAR
 
 SECOND: Final = 1_000_000
 MINUTE: Final = 60_000_000
-_EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND: Final = timedelta(microseconds=1)
+EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
+MICROSECOND: Final = timedelta(microseconds=1)
 _SHAPE: Final = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)")
 # "000" to "999", and "00" to "59".
 _DIGITS: Final = [str(1000 + n)[1:] for n in range(1000)]
@@ -49,7 +49,7 @@ def _parse_in_full(text: str) -> int:
         except ValueError:
             pass
         else:
-            since = (moment - _EPOCH) // _MICROSECOND
+            since = (moment - EPOCH) // MICROSECOND
             if since >= 0 and moment.year <= LAST_YEAR:
                 return since
             raise ValueError(f"{text!r} is not between {FIRST_YEAR} and {LAST_YEAR}")
@@ -92,7 +92,7 @@ def parse_time(text: str) -> int:
 
 
 def _whole_seconds(second: int) -> str:
-    return (_EPOCH + timedelta(seconds=second)).isoformat()[:19]
+    return (EPOCH + timedelta(seconds=second)).isoformat()[:19]
 
 
 def format_time(moment: int) -> str:

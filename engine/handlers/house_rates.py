@@ -8,8 +8,7 @@ from margingate.engine.prices.market import Market
 from margingate.engine.records.changes import HouseRatesSet
 from margingate.engine.reference.loosening import below_minimum
 from margingate.engine.reference.products import SourcedValue
-from margingate.engine.reference.rates import exchange_rates
-from margingate.engine.reference.term_sheets import TermSheet, number
+from margingate.engine.reference.term_sheets import TermSheet
 
 
 def _least(market: Market, event: HouseRatesChange) -> TermSheet:
@@ -20,8 +19,7 @@ def _least(market: Market, event: HouseRatesChange) -> TermSheet:
         if product is None:
             raise Refusal("unknown_product", f"{event.root} is not a listed product")
         products = [product]
-    sheets = [exchange_rates(market.rules.catalogue.sheet(each.stated)) for each in products]
-    return {key: min(sheets, key=lambda sheet: number(sheet, key))[key] for key in event.rates}
+    return market.rules.catalogue.minimums(products)
 
 
 def checked_change(state: PartitionState, event: HouseRatesChange) -> HouseRatesSet:
@@ -29,9 +27,8 @@ def checked_change(state: PartitionState, event: HouseRatesChange) -> HouseRates
     if event.account and state.group_of(event.account) is None:
         raise Refusal("unknown_account", f"account {event.account} has not been opened")
     house = {key: SourcedValue(rate, "") for key, rate in event.rates.items()}
-    for key, fault in below_minimum(
-        house, _least(state.market, event), event.root or "any product"
-    ):
+    least = _least(state.market, event)
+    for key, fault in below_minimum(house, least, event.root or "any product"):
         raise Refusal("bad_event", f"the house rate '{key}' of {fault}")
     return HouseRatesSet(event.account, event.root, list(event.rates), list(event.rates.values()))
 

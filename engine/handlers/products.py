@@ -10,7 +10,6 @@ from margingate.engine.reference.directory import Directory
 from margingate.engine.reference.listing import ProductTerms
 from margingate.engine.reference.loosening import below_minimum, loosened
 from margingate.engine.reference.products import Product
-from margingate.engine.reference.rates import exchange_rates
 from margingate.engine.reference.term_sheets import HOUSE_PREFIX, within
 
 
@@ -35,6 +34,6 @@ def decide_product(state: PartitionState, event: Listing, out: Outcome) -> None:
 def _check_house_rates(directory: Directory, terms: ProductTerms, product: Product) -> None:
     """A firm may ask more margin than the exchange does, but never less."""
     if house := within(terms.sheet(), HOUSE_PREFIX):
-        least = exchange_rates(directory.catalogue.sheet(product.stated))
+        least = directory.catalogue.minimums([product])
         for key, fault in below_minimum(house, least, product.root):
             raise ValueError(f"the house rate '{key}' of {fault}")

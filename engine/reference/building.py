@@ -32,8 +32,6 @@ def product_of(
         future_multiplier=number(sheet, "future_multiplier"),
         leverage=number(sheet, "leverage"),
         inverse=flag(sheet, "inverse"),
-        high_cap=flag(sheet, "high_cap"),
-        otc=otc,
         european=text(sheet, "style") == "european",
         cash_settled=category.endswith("index"),
         am_settled=flag(sheet, "am_settled"),

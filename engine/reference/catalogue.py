@@ -1,5 +1,6 @@
 """Builds a product from what is said of it, of its underlying and of its category."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Final
 
@@ -160,6 +161,11 @@ class Catalogue:
             sheet.update(self.high_cap)
         sheet.update(stated)
         return sheet
+
+    def minimums(self, products: Iterable[Product]) -> TermSheet:
+        """The exchange's rates. Of several products, the lowest that any has."""
+        sheets = [exchange_rates(self.sheet(product.stated)) for product in products]
+        return {key: min(sheets, key=lambda sheet: number(sheet, key))[key] for key in sheets[0]}
 
     def house(self, root: str, underlying: str, account: str) -> TermSheet:
         """The highest of the house rates that bear on the product."""

@@ -66,7 +66,7 @@ class Kind:
         raise NotImplementedError
 
     def show(self, value: Any) -> str:
-        return str(value)
+        return (", ".join(value) if isinstance(value, list) else str(value)) or "none"
 
 
 class Amount(Kind):
@@ -171,9 +171,6 @@ class Name(Kind):
             raise ValueError(f"must be printable text, not {spelt(value)}")
         return name
 
-    def show(self, value: Any) -> str:
-        return str(value) or "none"
-
 
 def _ticker(value: object) -> str:
     try:
@@ -195,9 +192,6 @@ class Tickers(Kind):
         if not isinstance(value, list):
             raise ValueError(f'must be a list such as ["FAS", "FAZ"], not {spelt(value)}')
         return sorted({_ticker(each) for each in value})
-
-    def show(self, value: Any) -> str:
-        return ", ".join(value) or "none"
 
 
 def _day(value: object) -> date:
@@ -221,9 +215,6 @@ class ClosedDays(Kind):
                 weekday = day.strftime("%A")
                 raise ValueError(f"{day} is a {weekday}, when the market is closed anyway")
         return [day.isoformat() for day in days]
-
-    def show(self, value: Any) -> str:
-        return ", ".join(value) or "none"
 
 
 class Minute(Kind):

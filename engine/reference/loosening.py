@@ -38,9 +38,7 @@ def _lifted(before: Any, after: Any) -> bool:
     return bool(before and (after > before or not after))
 
 
-def _finer(before: Any, after: Any) -> bool:
-    old: Steps = before
-    new: Steps = after
+def _finer(old: Steps, new: Steps) -> bool:
     for boundary in (old.boundary, new.boundary):
         for price in (boundary - 1, boundary, boundary + 1):
             if price > 0 and old.at(price) and (not new.at(price) or new.at(price) % old.at(price)):

@@ -99,8 +99,6 @@ class Product:
     future_multiplier: int
     leverage: int
     inverse: bool
-    high_cap: bool
-    otc: bool
     european: bool
     cash_settled: bool  # true of indexes, which can't themselves be held
     am_settled: bool

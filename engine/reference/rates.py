@@ -1,6 +1,6 @@
 """From the exchange's percentages to those that one product pays."""
 
-from typing import Final
+from typing import Any, Final
 
 from margingate.engine.base.money import ONE, divide_up
 from margingate.engine.reference.products import Range, Rates, SourcedValue
@@ -52,28 +52,8 @@ def _range(rates: TermSheet, least: TermSheet, name: str) -> Range:
 
 
 def to_rates(rates: TermSheet, least: TermSheet, calendar: int, source: str) -> Rates:
-    return Rates(
-        source=source,
-        long_stock=number(rates, "long_stock"),
-        short_stock=number(rates, "short_stock"),
-        initial_stock=number(rates, "initial_stock"),
-        low_price=number(rates, "low_price"),
-        low_price_rate=number(rates, "low_price_rate"),
-        low_price_floor=number(rates, "low_price_floor"),
-        short_stock_floor=number(rates, "short_stock_floor"),
-        basic=number(rates, "basic"),
-        minimum=number(rates, "minimum"),
-        long_dated=number(rates, "long_dated"),
-        hedge=number(rates, "hedge"),
-        collar=number(rates, "collar"),
-        box_loan=number(rates, "box_loan"),
-        calendar=calendar,
-        haircut=number(rates, "haircut"),
-        haircut_short_floor=number(rates, "haircut_short_floor"),
-        haircut_hedged_floor=number(rates, "haircut_hedged_floor"),
-        haircut_long=number(rates, "haircut_long"),
-        haircut_stock_offset=number(rates, "haircut_stock_offset"),
-        portfolio=_range(rates, least, "portfolio"),
-        market_maker=_range(rates, least, "market_maker"),
-        broker_dealer=_range(rates, least, "broker_dealer"),
-    )
+    """Each rate is the field of its own name, but that a range is made of three."""
+    named: dict[str, Any] = {key: number(rates, key) for key in rates if not key.startswith(RANGES)}
+    for name in RANGES:
+        named[name] = _range(rates, least, name)
+    return Rates(source=source, calendar=calendar, **named)

@@ -30,9 +30,6 @@ class Sessions(Kind):
             sessions.append(f"{MINUTE.show(start)}-{MINUTE.show(end)}")
         return sorted(set(sessions))
 
-    def show(self, value: Any) -> str:
-        return ", ".join(value) or "none"
-
 
 class Months(Kind):
     """Held as text, like every list among the terms."""

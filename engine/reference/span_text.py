@@ -62,17 +62,8 @@ def as_text(file: SpanFile) -> bytes:
     return "\n".join(lines).encode()
 
 
-def _three(words: list[str]) -> tuple[int, int, int]:
-    return int(words[0]), int(words[1]), int(words[2])
-
-
 def _spread(words: list[str]) -> Spread:
-    legs = [
-        SpreadLeg(
-            words[n], int(words[n + 1]), int(words[n + 2]), int(words[n + 3]), int(words[n + 4])
-        )
-        for n in range(1, len(words), 5)
-    ]
+    legs = [SpreadLeg(words[n], *map(int, words[n + 1 : n + 5])) for n in range(1, len(words), 5)]
     return Spread(int(words[0]), legs)
 
 
@@ -97,9 +88,9 @@ def from_text(data: bytes) -> SpanFile:
             twins = [int(word) for word in words[1:]]
             commodities.append(Commodity(words[0], twins, [], [], []))
         elif kind == "minimum":
-            commodities[-1].minimums.append(MinimumTier(*_three(words)))
+            commodities[-1].minimums.append(MinimumTier(*map(int, words)))
         elif kind == "delivery":
-            commodities[-1].delivery.append(DeliveryRate(*_three(words)))
+            commodities[-1].delivery.append(DeliveryRate(*map(int, words)))
         else:
             (inter_spreads if kind == "inter" else commodities[-1].spreads).append(_spread(words))
     series = [_series(each) for each in blocks]

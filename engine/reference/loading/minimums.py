@@ -2,7 +2,6 @@
 
 from datetime import date
 
-from margingate.engine.reference import keys
 from margingate.engine.reference.directory import Directory
 from margingate.engine.reference.kinds import suggestion
 from margingate.engine.reference.loading.errors import Place
@@ -10,7 +9,6 @@ from margingate.engine.reference.loading.layers import Layer
 from margingate.engine.reference.loosening import below_minimum
 from margingate.engine.reference.product_books import MARKET
 from margingate.engine.reference.products import Product
-from margingate.engine.reference.rates import exchange_rates
 from margingate.engine.reference.rule_book import RuleBook
 from margingate.engine.reference.term_sheets import TermSheet, number
 
@@ -38,18 +36,14 @@ def _listed(rules: RuleBook, root: str, place: Place) -> Product:
 
 
 def _check_house_rates(firm: Layer, rules: RuleBook, first: RuleBook, when: str) -> None:
-    def minimums(product: Product) -> TermSheet:
-        return exchange_rates(rules.catalogue.sheet(product.stated))
-
-    everywhere = [minimums(product) for product in rules.products.values()]
-    lowest = {key: min(everywhere, key=lambda r: number(r, key))[key] for key in keys.HOUSE_RATES}
+    lowest = rules.catalogue.minimums(rules.products.values())
     for (account, root), house in firm.house_rates.items():
         product = rules.product(root) if root else None
         if root and product is None:
             continue
-        least = minimums(product) if product else lowest
+        least = rules.catalogue.minimums([product]) if product else lowest
         if (earlier := first.product(root)) is not None and _is_todays_market(rules, first, root):
-            least = exchange_rates(first.catalogue.sheet(earlier.stated))
+            least = first.catalogue.minimums([earlier])
         for key, fault in below_minimum(house, least, f"{root or 'any product'}{when}"):
             raise (firm.places["house_rates", account, root] / key).error(fault)
 
