@@ -8,6 +8,7 @@ and a long covers only shorts of the same adjustment.
 
 from typing import Final, NamedTuple
 
+from margingate.engine.accounts.alternatives import Working
 from margingate.engine.base.symbols import CALL, PUT, STOCK
 from margingate.engine.margin.portfolio import OpenOrder, OpenOrders, Portfolio
 from margingate.engine.optimizer.legs import Leg
@@ -43,7 +44,7 @@ def _short_in(
     portfolio: Portfolio,
     underlying: str,
     kind: int,
-    orders: OpenOrders | None,
+    orders: OpenOrders,
 ) -> int:
     """The most shares that options of one adjustment could be short, beyond its longs."""
 
@@ -51,11 +52,11 @@ def _short_in(
         own = [leg for leg in legs if leg.kind == kind and leg.adjustment == adjustment]
         return -sum([leg.qty * leg.delivered() for leg in own])
 
-    written = 0 if orders is None else orders.most(lambda o: short(o.within(underlying).in_full()))
+    written = orders.most(lambda o: short(o.within(underlying).in_full()))
     return max(0, short(portfolio.legs(underlying)) + written)
 
 
-def _uncovered(portfolio: Portfolio, underlying: str, kind: int, orders: OpenOrders | None) -> int:
+def _uncovered(portfolio: Portfolio, underlying: str, kind: int, orders: OpenOrders) -> int:
     """The most shares that could be uncovered, whichever orders fill. Negative is spare cover."""
     short = stock = 0
     legs = portfolio.legs(underlying)
@@ -64,15 +65,13 @@ def _uncovered(portfolio: Portfolio, underlying: str, kind: int, orders: OpenOrd
             short -= leg.qty * leg.delivered()
         elif leg.kind == STOCK:
             stock += _COVERING_SIDE[kind] * leg.qty * leg.delivered()
-    if orders is not None:
-        legs = legs + [p.leg for o in orders.orders for p in o.legs if p.underlying == underlying]
+    legs = legs + [p.leg for o in orders.orders for p in o.legs if p.underlying == underlying]
     adjustments = {leg.adjustment for leg in legs if leg.kind == kind}
     if len(adjustments) > 1:
         short = sum([_short_in(each, portfolio, underlying, kind, orders) for each in adjustments])
-        if orders is not None:
-            stock -= orders.most(lambda o: -_stock_cover(o, underlying, kind))
+        stock -= orders.most(lambda o: -_stock_cover(o, underlying, kind))
         return short - max(0, stock)
-    if orders is not None and orders.orders:
+    if orders.orders:
         written = orders.most(lambda o: -_bought(o, underlying, kind))
         net = orders.most(
             lambda o: -_bought(o, underlying, kind) - _stock_cover(o, underlying, kind)
@@ -109,6 +108,6 @@ def only_buys_back(portfolio: Portfolio, order: OpenOrder, working: OpenOrders) 
         for kind in (CALL, PUT):
             if bought := _bought(order, underlying, kind):
                 covered = bought + _most_cover(working.beside(order), underlying, kind)
-                if covered > _uncovered(portfolio, underlying, kind, None):
+                if covered > _uncovered(portfolio, underlying, kind, Working([])):
                     return False
     return True

@@ -14,7 +14,7 @@ from typing import Final
 from margingate.engine.base.money import divide_nearest, divide_up
 from margingate.engine.base.symbols import STOCK
 from margingate.engine.optimizer.candidates import Schedule, is_bullish
-from margingate.engine.optimizer.legs import Group, Grouping, Leg
+from margingate.engine.optimizer.legs import Group, Grouping, Leg, by_key
 from margingate.engine.optimizer.plan import lone_group
 from margingate.engine.reference.deliverables import Adjustment
 
@@ -93,7 +93,7 @@ class MixedBook:
         self.stock: Leg | None = None
         by_adjustment: dict[Adjustment | None, list[Leg]] = {}
         standard: list[Leg] = []
-        for leg in sorted(legs, key=lambda each: each.key):
+        for leg in by_key(legs):
             if leg.kind == STOCK and not leg.fraction:
                 self.stock = leg
             elif leg.adjustment is None:

@@ -11,7 +11,7 @@ from typing import Final
 
 from margingate.engine.base.money import ONE
 from margingate.engine.base.symbols import CALL, PUT, STOCK
-from margingate.engine.optimizer.legs import Leg
+from margingate.engine.optimizer.legs import Leg, by_key
 from margingate.engine.optimizer.pools import Pool, find_pools
 
 
@@ -128,10 +128,6 @@ class Schedule:
         """Groups of three or four legs."""
 
 
-def _key(leg: Leg) -> str:
-    return leg.key
-
-
 class CandidateBook:
     """One underlying's legs in the order of their keys, with all their candidates.
 
@@ -141,7 +137,7 @@ class CandidateBook:
     """
 
     def __init__(self, legs: list[Leg], schedule: Schedule, pooled: bool = True) -> None:
-        self.legs: Final = sorted([leg for leg in legs if leg.qty != 0], key=_key)
+        self.legs: Final = by_key([leg for leg in legs if leg.qty != 0])
         self.schedule: Final = schedule
         self.shares: Final = [abs(leg.qty) * leg.shares for leg in self.legs]
         self.penalty: Final = _penalty(self.legs, schedule) if schedule.forbids_some else 0

@@ -62,6 +62,11 @@ class Leg:
     def sized(self, qty: int) -> "Leg":
         return self.remarked(self.key, qty, self.mark)
 
+    def of_shares(self, shares: int) -> "Leg":
+        """On the same side, with the whole contracts in that many shares."""
+        contracts = shares // self.shares
+        return self.sized(contracts if self.qty > 0 else -contracts)
+
     def remarked(self, key: str, qty: int, mark: int) -> "Leg":
         return Leg(
             key,
@@ -79,6 +84,14 @@ class Leg:
             self.adjustment,
             self.fraction,
         )
+
+
+def _key(leg: Leg) -> str:
+    return leg.key
+
+
+def by_key(legs: list[Leg]) -> list[Leg]:
+    return sorted(legs, key=_key)
 
 
 class Group:

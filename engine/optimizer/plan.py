@@ -114,7 +114,7 @@ class Plan:
             shares = self.used[candidate.number]
             if shares != 0 and candidate.pool is None:
                 step = candidate.step
-                legs = [_unit(book.legs[member], step) for member in candidate.members]
+                legs = [book.legs[member].of_shares(step) for member in candidate.members]
                 groups.append(
                     Group(candidate.strategy, legs, shares // step, candidate.cost * step)
                 )
@@ -140,11 +140,6 @@ class Planned(Grouping):
         return self._groups
 
 
-def _unit(leg: Leg, shares: int) -> Leg:
-    contracts = shares // leg.shares
-    return leg.sized(contracts if leg.qty > 0 else -contracts)
-
-
 def lone_group(leg: Leg, count: int, schedule: Schedule) -> Group:
-    unit, cost = [_unit(leg, leg.shares)], schedule.alone(leg)
+    unit, cost = [leg.of_shares(leg.shares)], schedule.alone(leg)
     return Group(schedule.name_alone(leg), unit, count, cost, schedule.permits_alone(leg))

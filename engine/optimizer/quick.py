@@ -23,7 +23,7 @@ def quick(legs: list[Leg], schedule: Schedule, warm_start: WarmStart | None) -> 
     if mixes_deliverables(legs):
         return mixed_book(legs, schedule).grouping(lambda part: quick(part, schedule, None))
     if len(legs) > (_MOST_LEGS_AFRESH if warm_start is None else MOST_LEGS_WHOLE):
-        return _quick_in_parts(legs, schedule)
+        return in_parts(legs, _PART_LEGS, lambda part: quick(part, schedule, None))
     plan, exact = quick_plan(CandidateBook(legs, schedule), warm_start)
     return Planned(plan, exact)
 
@@ -32,19 +32,14 @@ def mixed_book(legs: list[Leg], schedule: Schedule) -> MixedBook:
     return MixedBook(legs, schedule, lambda part: quick(part, schedule, None))
 
 
-def _quick_in_parts(legs: list[Leg], schedule: Schedule) -> Grouping:
-    return in_parts(legs, _PART_LEGS, lambda part: quick(part, schedule, None))
-
-
 def quick_plan(book: CandidateBook, warm_start: WarmStart | None) -> tuple[Plan, bool]:
     """The plan, and whether it is proven to be the least."""
     if not book.candidates:
         return Plan(book), True
     if len(book.legs) <= SMALL_BOOK_LEGS:
         return _small_plan(book, warm_start)
-    return _improved(
-        best_pairs(book).plan() if warm_start is None else warm_plan(book, warm_start)
-    ), False
+    start = best_pairs(book).plan() if warm_start is None else warm_plan(book, warm_start)
+    return _improved(start), False
 
 
 def _improved(plan: Plan) -> Plan:

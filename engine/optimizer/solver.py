@@ -38,9 +38,8 @@ def least(legs: list[Leg], schedule: Schedule) -> tuple[Grouping, WarmStart]:
     if mixes_deliverables(legs):
         return _least_of_mixed(legs, schedule), WarmStart([], [], {})
     if len(legs) > MOST_LEGS_WHOLE:
-        return in_parts(legs, _PART_LEGS, lambda part: least(part, schedule)[0]), WarmStart(
-            [], [], {}
-        )
+        grouping = in_parts(legs, _PART_LEGS, lambda part: least(part, schedule)[0])
+        return grouping, WarmStart([], [], {})
     book = CandidateBook(legs, schedule)
     plan, exact = quick_plan(book, None)
     solve = _Solve(plan)

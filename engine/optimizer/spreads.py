@@ -114,16 +114,9 @@ class _Remainder:
 
 
 def _spread(book: CandidateBook, places: list[int], held: list[int]) -> Group:
-    legs, count = book.legs, 0
-    for place in places:
-        contracts = held[place] // legs[place].shares
-        if contracts != count and count != 1:
-            count = gcd(count, contracts) if count else contracts
-    unit: list[Leg] = []
-    for place in places:
-        leg = legs[place]
-        contracts = held[place] // leg.shares // count
-        unit.append(leg.sized(contracts if leg.qty > 0 else -contracts))
+    legs = book.legs
+    count = gcd(*[held[place] // legs[place].shares for place in places])
+    unit = [legs[place].of_shares(held[place] // count) for place in places]
     return Group(SPREAD, unit, count, book.schedule.spread(unit))
 
 

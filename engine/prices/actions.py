@@ -84,11 +84,8 @@ class CorporateAction:
             return None
         for each in self.classes:
             if each.root == symbol.root:
-                was, now, strike = (
-                    each.multiplier,
-                    each.new_multiplier * each.contracts,
-                    symbol.strike,
-                )
+                was, now = each.multiplier, each.new_multiplier * each.contracts
+                strike = symbol.strike
                 if was != now:
                     strike = max(1, divide_nearest(strike * was, now * CENT)) * CENT
                 text = option_symbol(each.new_root, expiry, symbol.kind, strike)

@@ -83,11 +83,6 @@ class _Choice:
         return rival if rival.requirement < self.requirement else self
 
 
-def haircut_alone(leg: Leg) -> int:
-    """One contract, or one share of stock before any offset."""
-    return leg.shares * HAIRCUT.share_alone(leg)
-
-
 def least_haircut(books: list[list[Leg]]) -> Haircut:
     """A book too large to pair whole is paired in parts, which is lawful but not exact."""
     if any(mixes_deliverables(legs) for legs in books):

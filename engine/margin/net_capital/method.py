@@ -13,7 +13,7 @@ from margingate.engine.base.money import ONE, cents_down, cents_up, dollars
 from margingate.engine.base.symbols import CALL, FUTURE, PUT, STOCK
 from margingate.engine.margin.method import LOWER_BOUND, UPPER_BOUND, Figures, Holds, Line, Method
 from margingate.engine.margin.net_capital.haircuts import HAIRCUT
-from margingate.engine.margin.net_capital.least_haircut import Haircut, haircut_alone, least_haircut
+from margingate.engine.margin.net_capital.least_haircut import Haircut, least_haircut
 from margingate.engine.margin.portfolio import (
     OpenOrder,
     OpenOrders,
@@ -81,7 +81,7 @@ class NetCapitalMethod(Method):
     def _ungrouped(self, portfolio: Portfolio) -> Figures:
         """The lowest that the excess can be: every leg alone, and long options worth nothing."""
         legs = [leg for book in self._books(portfolio) for leg in book]
-        haircut = sum([abs(leg.qty) * haircut_alone(leg) for leg in legs])
+        haircut = sum([abs(leg.qty) * HAIRCUT.alone(leg) for leg in legs])
         equity = portfolio.net_value() - _options_value(portfolio, 1)
         return Figures(cents_down(equity), cents_up(haircut), False)
 
@@ -175,10 +175,8 @@ class NetCapitalMethod(Method):
         The first also holds what the present grouping saves, since a fill could undo that.
         """
         valuation, holds = self.valuation, Holds()
-        standing, ungrouped = (
-            self.standing(tier),
-            self._ungrouped(valuation.portfolio),
-        )
+        standing = self.standing(tier)
+        ungrouped = self._ungrouped(valuation.portfolio)
         unwinds = bool(valuation.baskets) or any(
             closed(held(valuation.portfolio.legs(part.underlying), part.leg.symbol), part.leg.qty)
             for alternatives in sets

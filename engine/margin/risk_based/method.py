@@ -100,26 +100,24 @@ class ScenarioMethod(Method):
             place = self._places[underlying] = ClassPlace(underlying, product, shock_range)
         return place
 
+    def _gains(self, instrument: Instrument, mark: int) -> Points:
+        shock_range = self._place(instrument.chain.underlying, instrument.product).shock_range
+        grid = grids.grid(self._market, instrument, mark, shock_range, self.basis.given, self._now)
+        self.valuation.stands_until = min(self.valuation.stands_until, grid.until)
+        return grid.gains
+
     def _read_grids(self) -> None:
-        valuation, given = self.valuation, self.basis.given
+        valuation = self.valuation
         for instrument, mark in valuation.instruments:
             if instrument.symbol not in self._grids:
-                shock_range = self._place(
-                    instrument.chain.underlying, instrument.product
-                ).shock_range
-                grid = grids.grid(self._market, instrument, mark, shock_range, given, self._now)
-                gains = grid.gains
+                gains = self._gains(instrument, mark)
                 if instrument.symbol in valuation.long_unpriced:
                     gains = points_of([-mark] * POINTS)
                 self._grids[instrument.symbol] = gains
-                valuation.stands_until = min(valuation.stands_until, grid.until)
         for option, limit, mark in valuation.unquoted:
             if (option.symbol, limit) not in self._grids_at:
-                shock_range = self._places[option.chain.underlying].shock_range
-                grid = grids.grid(self._market, option, mark, shock_range, given, self._now)
-                self._grids_at[option.symbol, limit] = grid.gains
-                self._grids_at[option.symbol, mark] = grid.gains
-                valuation.stands_until = min(valuation.stands_until, grid.until)
+                gains = self._gains(option, mark)
+                self._grids_at[option.symbol, limit] = self._grids_at[option.symbol, mark] = gains
         for stock, leg in valuation.fractions:
             whole = self._grids[stock.symbol].amounts()
             parts = [divide_nearest(gain * leg.fraction, ONE) for gain in whole]

@@ -14,7 +14,7 @@ from margingate.engine.margin.span.book import (
 )
 from margingate.engine.margin.span.calculator import Risk
 from margingate.engine.messages.encode import Fields
-from margingate.engine.optimizer.legs import Leg
+from margingate.engine.optimizer.legs import Leg, by_key
 from margingate.engine.reference.span import SpanFile
 
 _RULE: Final = "RG10-59"
@@ -53,14 +53,14 @@ def _outside(leg: Leg) -> Line:
 
 def lines(name: str, book: SpanBook) -> list[Line]:
     members: dict[str, list[Leg]] = {}
-    for leg in sorted(book.legs, key=lambda leg: leg.key):
+    for leg in by_key(book.legs):
         if (contract := book.contracts.get(leg.symbol)) is not None:
             members.setdefault(contract.commodity.code, []).append(leg)
     found = [
         Line(name, quantities(members[code]), risk.total, _RULE, _arithmetic(code, risk))
         for code, risk in book.risks().items()
     ]
-    return found + [_outside(leg) for leg in sorted(book.outside, key=lambda leg: leg.key)]
+    return found + [_outside(leg) for leg in by_key(book.outside)]
 
 
 def fields(file: SpanFile | None, book: SpanBook) -> Fields:

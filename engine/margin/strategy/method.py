@@ -240,18 +240,14 @@ class StrategyMethod(Method):
         self._holds.clear()
         return tightened
 
-    def _groups(
-        self, underlying: str, legs: list[Leg], schedule: Schedule, tier: int
-    ) -> list[Group]:
-        covered = split_escrow(legs, self.escrow)[1]
-        escrowed = [Group(ESCROW, [leg.sized(-1)], -leg.qty, 0) for leg in covered]
-        return self.grouping(underlying, legs, schedule, tier).groups + escrowed
-
     def _all_groups(self, portfolio: Portfolio, schedule: Schedule, tier: int) -> list[Group]:
         books = self.folded(portfolio).books
-        return [
-            g for name in sorted(books) for g in self._groups(name, books[name], schedule, tier)
-        ]
+        groups: list[Group] = []
+        for name in sorted(books):
+            groups += self.grouping(name, books[name], schedule, tier).groups
+            covered = split_escrow(books[name], self.escrow)[1]
+            groups += [Group(ESCROW, [leg.sized(-1)], -leg.qty, 0) for leg in covered]
+        return groups
 
     def lines(self, portfolio: Portfolio, schedule: Schedule, tier: int) -> list[Line]:
         return [line(group, schedule) for group in self._all_groups(portfolio, schedule, tier)]

@@ -50,30 +50,16 @@ def option_values(
     dividend: float,
 ) -> list[float]:
     years = max(years, 0.0)
-    deviation, interest, dividend = (
-        volatility * math.sqrt(years),
-        interest * years,
-        dividend * years,
-    )
+    deviation = volatility * math.sqrt(years)
+    interest, dividend = interest * years, dividend * years
     # Early exercise pays only by what it earns: dividends for a call, interest for a put.
-    if not european and (dividend if kind == CALL else interest) > 0.0:
-        return _american(kind, references, strike, max(deviation, _NEARLY_ZERO), interest, dividend)
+    if not european and kind == CALL and dividend > 0.0:
+        put = AmericanPut(max(deviation, _NEARLY_ZERO), dividend, interest)
+        return [put.value(strike / max(each, _NEARLY_ZERO)) * each for each in references]
+    if not european and kind != CALL and interest > 0.0:
+        put = AmericanPut(max(deviation, _NEARLY_ZERO), interest, dividend)
+        return [put.value(reference / strike) * strike for reference in references]
     carry, cash = math.exp(-dividend), strike * math.exp(-interest)
     if kind == CALL:
         return [black_put(cash, reference * carry, deviation) for reference in references]
     return [black_put(reference * carry, cash, deviation) for reference in references]
-
-
-def _american(
-    kind: int,
-    references: list[float],
-    strike: float,
-    deviation: float,
-    interest: float,
-    dividend: float,
-) -> list[float]:
-    if kind == CALL:
-        put = AmericanPut(deviation, dividend, interest)
-        return [put.value(strike / max(each, _NEARLY_ZERO)) * each for each in references]
-    put = AmericanPut(deviation, interest, dividend)
-    return [put.value(reference / strike) * strike for reference in references]

@@ -3,7 +3,8 @@ from fractions import Fraction
 
 import pytest
 
-from margingate.engine.margin.net_capital.least_haircut import haircut_alone, least_haircut
+from margingate.engine.margin.net_capital.haircuts import HAIRCUT
+from margingate.engine.margin.net_capital.least_haircut import least_haircut
 from margingate.engine.margin.strategy.formulas.schedules import INITIAL
 from margingate.engine.margin.strategy.formulas.strategy import arithmetic, rule
 from tests.engine.optimizer.books import FINE, STYLES, legs_of, option, random_book, stock
@@ -52,7 +53,7 @@ def test_a_hedge_is_left_unused_when_its_stock_is_offset_for_nothing():
 
 
 def test_haircut_alone_is_for_one_contract():
-    assert haircut_alone(legs_of([option("call", -7, 105, 2)])[0]) == 1000 * FINE
+    assert HAIRCUT.alone(legs_of([option("call", -7, 105, 2)])[0]) == 1000 * FINE
 
 
 def test_an_account_s_haircut_is_the_least_of_every_pairing():

@@ -9,19 +9,15 @@ from margingate.engine.margin.strategy.pairing.groups import pair_as
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
 from margingate.engine.margin.strategy.pairing.search import Search
 from margingate.engine.optimizer.candidates import Schedule
-from margingate.engine.optimizer.legs import Grouping, Leg
+from margingate.engine.optimizer.legs import Grouping, Leg, by_key
 from margingate.engine.optimizer.parts import MOST_LEGS_WHOLE
-
-
-def _key(leg: Leg) -> str:
-    return leg.key
 
 
 def close_pairing(legs: list[Leg], schedule: Schedule) -> Pairing | None:
     """The pairing that a live book's close plan would have, so that both give the same holds."""
     if len(legs) > MOST_LEGS_WHOLE:
         return None
-    pairing = Pairing(sorted(legs, key=_key), schedule)
+    pairing = Pairing(by_key(legs), schedule)
     Search(pairing).tighten_for_a_plan()
     pairing.keep()
     return pairing
@@ -34,7 +30,7 @@ def pairing_for(
     is_as_cheap = close is not None and close.requirement <= grouping.requirement
     if close is not None and is_as_cheap and close.unpermitted == grouping.unpermitted:
         return close
-    pairing = Pairing(sorted(legs, key=_key), schedule)
+    pairing = Pairing(by_key(legs), schedule)
     pair_as(pairing, pairing.lots, grouping.groups)
     pairing.keep()
     return pairing

@@ -90,10 +90,6 @@ def _pair_verticals(pairing: Pairing, lots: list[Lot], shares: list[int], count:
     return True
 
 
-def _sized(lot: Lot, shares: int) -> Leg:
-    return lot.leg.sized(shares // lot.size if lot.is_long else -(shares // lot.size))
-
-
 def _is_among(pair: Pair, symbols: set[str]) -> bool:
     return pair.count > 0 and any(member.lot.leg.symbol in symbols for member in pair.members)
 
@@ -107,7 +103,7 @@ def _own_requirement(pair: Pair) -> int:
 
 
 def _group(pair: Pair) -> Group:
-    legs = [_sized(member.lot, member.shares) for member in pair.members]
+    legs = [member.lot.leg.of_shares(member.shares) for member in pair.members]
     return Group(pair.strategy, legs, pair.count, _own_requirement(pair))
 
 
@@ -121,11 +117,9 @@ def _spreads(pairing: Pairing, pool: PairPool, symbols: set[str]) -> list[Group]
     for pair in shown + [pair for pair in pairs if pair not in shown] if len(pairs) > 1 else []:
         for member in pair.members:
             lots[member.lot] = lots.get(member.lot, 0) + member.shares * pair.count
-    count = 0
-    for lot, shares in lots.items():
-        count = gcd(count, shares // lot.size)
+    count = gcd(*[shares // lot.size for lot, shares in lots.items()])
     if count:
-        legs = [_sized(lot, shares // count) for lot, shares in lots.items()]
+        legs = [lot.leg.of_shares(shares // count) for lot, shares in lots.items()]
         whole = Group(SPREAD, legs, count, pairing.schedule.spread(legs))
         if whole.requirement * count < sum([_own_requirement(p) * p.count for p in pairs]):
             return [whole]
