@@ -42,7 +42,7 @@ def _position_before(account: Account, order: WorkingOrder) -> int:
     leg, earlier = order.legs[0], account.orders()
     if order in earlier.orders:
         del earlier.orders[earlier.orders.index(order) :]
-    traded = earlier.beside(order).most(lambda other: other.exactly_left(leg))
+    traded = earlier.beside(order).most(lambda other: other.left_to_trade(leg))
     return account.exact_position(leg.instrument) + leg.signed(traded)
 
 

@@ -125,11 +125,15 @@ class WorkingOrder(Judged):
             total += leg.signed(leg.qty * leg.instrument.multiplier * leg.price)
         return total
 
-    def exactly_left(self, like: WorkingLeg) -> int:
-        """What it could still trade on that leg's side of that leg's instrument, in millionths."""
-        for leg in self.legs:
+    def left_to_trade(self, like: WorkingLeg, short: bool | None = None) -> int:
+        """What it could still trade on that leg's side of that leg's instrument, in millionths.
+
+        With `short`, only if it is marked as a short sale, or only if it is not.
+        """
+        for place, leg in enumerate(self.legs):
             if leg.instrument is like.instrument and leg.buys == like.buys:
-                return leg.exactly_left()
+                counts = short is None or self.request.legs[place].short == short
+                return leg.exactly_left() if counts else 0
         return 0
 
     def is_uneven(self) -> bool:

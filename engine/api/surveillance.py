@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from margingate.engine.accounts.account import Account, ControlGroup
+from margingate.engine.accounts.account import Account
 from margingate.engine.accounts.alerts import Alert
 from margingate.engine.api.engine import Engine
 from margingate.engine.base.money import NO_PRICE, ONE, decimal
@@ -74,7 +74,7 @@ def account_alerts(engine: Engine, name: str) -> list[Standing]:
 
 def group_alerts(engine: Engine, name: str) -> list[Standing]:
     group = engine.state.groups.get(name)
-    if group is None or not group.alerts:
+    if group is None:
         return []
     return [(alert.code, name, _telling_words(alert)) for alert in group.alerts]
 
@@ -121,7 +121,7 @@ def side_shares(
     place = _LINES[line] + SIDE_NAMES.index(side)
     sides = Sides(market, group, chain, False)
     parts: list[tuple[int, int, str]] = []
-    for account in _holders(group, chain):
+    for account in group.accounts:
         held = count_of(market, account, chain, False)[place]
         reach = count_of(market, account, chain, True)[place] if account.working else held
         if held or reach:
@@ -140,10 +140,6 @@ def side_shares(
             }
         )
     return len(parts), rows
-
-
-def _holders(group: ControlGroup, chain: Chain) -> list[Account]:
-    return [account for account in group.accounts if account.book(chain) is not None]
 
 
 def _positions_in(account: Account, chain: Chain) -> Fields:

@@ -25,11 +25,9 @@ from margingate.engine.records.changes import (
 )
 
 
-def _within(opened: int, qty: int) -> int:
+def within(opened: int, qty: int) -> int:
     """Cuts the signed count of what was opened today down to the position, `qty`."""
-    if opened == 0 or (opened > 0) != (qty > 0):
-        return 0
-    return opened if abs(opened) < abs(qty) else qty
+    return min(max(opened, min(0, qty)), max(0, qty))
 
 
 class Booking:
@@ -132,7 +130,7 @@ class Booking:
         else:
             self.balance.cash -= qty * each
         entry.qty += qty
-        entry.opened_today = _within(entry.opened_today, entry.qty)
+        entry.opened_today = within(entry.opened_today, entry.qty)
 
     def _set_own_mark(self, instrument: Instrument, price: int, ts: int) -> None:
         """Keeps the account's own price for the holding, which marks it while it has no quote."""
@@ -142,10 +140,8 @@ class Booking:
         entry.own_mark, entry.own_marked_at, entry.own_reference = price, NO_TIME, NO_PRICE
         if instrument.is_option and instrument.mark == NO_PRICE:
             at = market.now if ts == NO_TIME else min(ts, market.now)
-            entry.own_marked_at, entry.own_reference = (
-                at,
-                market.history.reference_at(instrument, at),
-            )
+            entry.own_marked_at = at
+            entry.own_reference = market.history.reference_at(instrument, at)
 
     def trade(
         self, instrument: Instrument, qty: int, price: int, ts: int = NO_TIME, overstated: int = 0
@@ -165,7 +161,7 @@ class Booking:
             entry.opened_today + qty if closed(entry.qty, qty) < abs(entry.qty) else entry.qty + qty
         )
         self._exchange_held(instrument, qty, price)
-        entry.opened_today = _within(opened, entry.qty)
+        entry.opened_today = within(opened, entry.qty)
         self._set_own_mark(instrument, price, ts)
         self.balance.openings += opens
 
@@ -173,7 +169,7 @@ class Booking:
         """Count that many more of what is held as opened today."""
         entry = self.holding(instrument)
         opened = entry.opened_today + (count if entry.qty > 0 else -count)
-        entry.opened_today = _within(opened, entry.qty)
+        entry.opened_today = within(opened, entry.qty)
 
     def transfer(
         self, instrument: Instrument, qty: int, price: int, ts: int, overstated: int = 0
@@ -213,7 +209,7 @@ class Booking:
             moved = (qty - entry.qty) * instrument.multiplier * mark
             self.balance.transfers += moved - (basis - entry.basis)
         entry.qty, entry.basis = qty, basis
-        entry.opened_today = _within(entry.opened_today, qty)
+        entry.opened_today = within(entry.opened_today, qty)
 
     def _settled_value(self, instrument: Instrument, qty: int, basis: int) -> int:
         holding = Holding(instrument)

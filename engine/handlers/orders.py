@@ -175,10 +175,8 @@ def _answer_repeat(state: PartitionState, account: Account, request: Order, out:
     elif past is not None and past.content == request.content():
         text = f"The order {request.id} was accepted before and has since ended."
         if past.reasons is not None:
-            reasons, fields = (
-                past.reasons,
-                shape_of(state, working_order(state, account, request, 0)),
-            )
+            reasons = past.reasons
+            fields = shape_of(state, working_order(state, account, request, 0))
     if reasons is None:
         reasons = [Reason("duplicate_id", MARKET_ACCESS, text)]
     # A true repeat of an order that was flagged has been reported already.

@@ -43,6 +43,10 @@ def _limit(market: Market, holding: Holding, crosses: bool) -> int:
     return max(1, divide_up(price, tick)) * tick if buys else price // tick * tick
 
 
+def _worth(market: Market, holding: Holding) -> int:
+    return abs(holding.qty) * holding.instrument.multiplier * marks.held_mark(market, holding)
+
+
 class CureProblem(CurePlanner):
     """Once it is solved, the answer is in `fields`."""
 
@@ -74,17 +78,9 @@ class CureProblem(CurePlanner):
         """Whole shares and contracts only. Of a very large account, those that are worth most."""
         market = self.copy.market
         held = [each for each in self.account().holdings() if toward_zero(each.exactly())]
-        worth = [
-            (
-                -abs(h.qty) * h.instrument.multiplier * marks.held_mark(market, h),
-                h.instrument.symbol,
-                n,
-            )
-            for n, h in enumerate(held)
-        ]
-        worth.sort()
-        self.left_out.extend([symbol for _, symbol, _ in worth[_MOST_POSITIONS:]])
-        found = [self._closable(method, held[n]) for _, _, n in worth[:_MOST_POSITIONS]]
+        held.sort(key=lambda each: (-_worth(market, each), each.instrument.symbol))
+        self.left_out.extend([each.instrument.symbol for each in held[_MOST_POSITIONS:]])
+        found = [self._closable(method, each) for each in held[:_MOST_POSITIONS]]
         return [position for position in found if position is not None]
 
     def solve(self, least: Least | None = None) -> None:

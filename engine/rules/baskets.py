@@ -13,10 +13,8 @@ def watch_baskets(valuation: Valuation, account: Account, cause: str, out: Outco
     for basket in valuation.baskets:
         text = ""
         if not basket.qualifies(valuation.portfolio):
-            held, whole = (
-                basket.value(basket.counted(valuation.portfolio)),
-                basket.value(basket.shares),
-            )
+            held = basket.value(basket.counted(valuation.portfolio))
+            whole = basket.value(basket.shares)
             text = (
                 f"The {basket.leg.symbol} basket no longer covers: the account holds"
                 f" {dollars(cents_down(held))} of its {dollars(cents_down(whole))}, and needs"

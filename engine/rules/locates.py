@@ -12,7 +12,7 @@ from margingate.engine.base.money import ONE, grouped
 from margingate.engine.base.reasons import Reason
 from margingate.engine.base.symbols import STOCK
 from margingate.engine.rules import position_effect
-from margingate.engine.rules.position_effect import closes_too_much, left_to_trade
+from margingate.engine.rules.position_effect import closes_too_much, others_trade
 
 _RULE: Final = "Regulation SHO Rule 203(b)"
 _MARKING_RULE: Final = "Regulation SHO Rule 200(g)"
@@ -43,9 +43,8 @@ def _must_be_marked(order: WorkingOrder, text: str) -> None:
 def _check_located(account: Account, order: WorkingOrder, leg: WorkingLeg) -> None:
     symbol = leg.instrument.symbol
     today = account.locates.get(symbol, NONE)
-    working = account.orders().beside(order)
-    marked = working.most(lambda other: left_to_trade(other, leg, True))
-    selling = working.most(lambda other: left_to_trade(other, leg))
+    marked = others_trade(account, order, leg, True)
+    selling = others_trade(account, order, leg, None)
     long = max(0, account.exact_position(leg.instrument))
     used = max(today.marked * ONE + marked, today.opened * ONE + selling - long)
     if leg.left and used + leg.exactly_left() > today.located * ONE:

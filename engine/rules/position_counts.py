@@ -14,6 +14,7 @@ BEARISH: Final = 1
 POSITION: Final = 0
 NEAR_TERM: Final = 2
 REPORT: Final = 4
+Ranges = dict[Instrument, tuple[int, int]]
 
 
 def side_of(option: Instrument, long: bool) -> int:
@@ -52,7 +53,9 @@ class AccountCount:
                     every[side_of(instrument, long)] += shares
                     near[side_of(instrument, long)] += shares if instrument.near_term else 0
         pairs = [
-            _StockWithOptions(account, chain, t, ranges) for t in orders if _stock_leg(t, chain)
+            _StockWithOptions(account, order, stock, ranges)
+            for order in orders
+            if (stock := _stock_leg(order, chain)) is not None
         ]
         for side in (BULLISH, BEARISH):
             if account.profile.kind != "market_maker":
@@ -82,14 +85,8 @@ class _StockWithOptions:
     """
 
     def __init__(
-        self,
-        account: Account,
-        chain: Chain,
-        order: WorkingOrder,
-        ranges: dict[Instrument, tuple[int, int]],
+        self, account: Account, order: WorkingOrder, stock: WorkingLeg, ranges: Ranges
     ) -> None:
-        stock = _stock_leg(order, chain)
-        assert stock is not None
         self.account: Final = account
         self.order: Final = order
         self.stock: Final = stock
@@ -170,9 +167,7 @@ def _opened(order: WorkingOrder, chain: Chain, side: int, near_term: bool) -> in
     return shares
 
 
-def _position_ranges(
-    account: Account, chain: Chain, sets: list[list[WorkingOrder]]
-) -> dict[Instrument, tuple[int, int]]:
+def _position_ranges(account: Account, chain: Chain, sets: list[list[WorkingOrder]]) -> Ranges:
     """The least and the most of each instrument that the account could come to hold."""
     book = account.book(chain)
     held = [] if book is None else list(book.holdings.values())

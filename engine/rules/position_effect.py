@@ -11,31 +11,19 @@ from margingate.engine.base.reasons import MARKET_ACCESS, Reason
 CODE: Final = "wrong_effect"
 
 
-def left_to_trade(order: WorkingOrder, like: WorkingLeg, short: bool | None = None) -> int:
-    """What the order could trade on that side of that series, in millionths.
-
-    With `short`, only if it is marked as a short sale, or only if it is not.
-    """
-    for place, leg in enumerate(order.legs):
-        if leg.instrument is like.instrument and leg.buys == like.buys:
-            counts = short is None or order.request.legs[place].short == short
-            return leg.exactly_left() if counts else 0
-    return 0
-
-
 def opening(account: Account, order: WorkingOrder, leg: WorkingLeg, holding: Holding) -> int:
     """How much of the leg could open a position. Two orders can't both close the same contracts."""
     position = -holding.qty if leg.buys else holding.qty
     closable = position - (holding.buying if leg.buys else holding.selling)
     if holding.fraction or (position > 0 and closable < min(position, leg.left)):
-        closable = -leg.signed(holding.exactly()) - _promised(account, order, leg, None)
+        closable = -leg.signed(holding.exactly()) - others_trade(account, order, leg, None)
         return divide_up(max(0, leg.exactly_left() - max(0, closable)), ONE)
     return max(0, leg.left - max(0, closable))
 
 
-def _promised(account: Account, order: WorkingOrder, leg: WorkingLeg, short: bool | None) -> int:
+def others_trade(account: Account, order: WorkingOrder, leg: WorkingLeg, short: bool | None) -> int:
     """The most that other orders could trade on that side of the leg's series, in millionths."""
-    return account.orders().beside(order).most(lambda other: left_to_trade(other, leg, short))
+    return account.orders().beside(order).most(lambda other: other.left_to_trade(leg, short))
 
 
 def closes_too_much(account: Account, order: WorkingOrder, leg: WorkingLeg) -> str:
@@ -43,7 +31,7 @@ def closes_too_much(account: Account, order: WorkingOrder, leg: WorkingLeg) -> s
     if not leg.opening:
         return ""
     held = max(0, -leg.signed(account.exact_position(leg.instrument)))
-    promised = min(held, _promised(account, order, leg, False))
+    promised = min(held, others_trade(account, order, leg, False))
     if leg.exactly_left() <= held - promised:
         return ""
     text = (

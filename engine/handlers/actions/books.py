@@ -10,7 +10,7 @@ from margingate.engine.base.money import NO_PRICE, ONE, divide_up
 from margingate.engine.base.quantities import exactly
 from margingate.engine.base.symbols import parse_symbol
 from margingate.engine.handlers.actions.earlier_terms import note_order
-from margingate.engine.handlers.booking import Booking
+from margingate.engine.handlers.booking import Booking, within
 from margingate.engine.handlers.linked_orders import end_orders
 from margingate.engine.messages.outcomes import Outcome
 from margingate.engine.prices.actions import CorporateAction, Restatement
@@ -98,7 +98,7 @@ class ActionBooking:
         opened = to.opened_today + (
             entry.opened_today if early else change.quantity(entry.opened_today)
         )
-        to.opened_today = min(max(opened, min(0, to.qty)), max(0, to.qty))
+        to.opened_today = within(opened, to.qty)
         to.unvalued += change.quantity(entry.unvalued)
         if entry.own_mark != NO_PRICE:
             to.own_mark, to.own_marked_at = change.price(entry.own_mark), entry.own_marked_at

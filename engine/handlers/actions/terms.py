@@ -166,10 +166,8 @@ class NewTerms:
         self._require_free(root, self.event.symbol)
         multiplier = max(size, size * self.after // self.before)
         given = {**_stated(product, True), "underlying": self.event.symbol}
-        given["multiplier"], given["deliverable"] = (
-            multiplier,
-            self._deliverable(product.deliverable),
-        )
+        given["multiplier"] = multiplier
+        given["deliverable"] = self._deliverable(product.deliverable)
         self.added.append(ProductTerms(root, product.category, given))
         self.classes.append(ClassChange(product.root, root, size, multiplier))
 
