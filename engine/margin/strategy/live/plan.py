@@ -4,11 +4,10 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from margingate.engine.accounts.account import Account
 from margingate.engine.accounts.holding import Holding
 from margingate.engine.accounts.working_order import WorkingOrder
 from margingate.engine.margin.portfolio import OpenOrder
-from margingate.engine.margin.strategy.holds.choices import Choice
+from margingate.engine.margin.strategy.holds.choices import OrderChoice
 from margingate.engine.margin.strategy.holds.claims import Claims
 from margingate.engine.margin.strategy.live.prices import MarketPrices
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
@@ -30,7 +29,7 @@ class _Alternatives:
         self.working: Final[list[WorkingOrder]] = []
         self.claimed: list[WorkingOrder] = []
         self.left: list[int] = []  # of each leg of those, when it was counted
-        self.choices: Final[list[Choice]] = []
+        self.choices: Final[list[OrderChoice]] = []
 
     def counts(self, orders: list[WorkingOrder]) -> bool:
         if len(orders) != len(self.claimed):
@@ -86,11 +85,11 @@ class BookPlan:
         """Whether it would be less work to make the plan again than to follow its orders."""
         return len(self.changed) > len(self._ranks) + 16
 
-    def follow(self, account: Account, prices: MarketPrices) -> None:
+    def follow(self, prices: MarketPrices) -> None:
         """Brings the claims' orders up to date. They are weighed by `Claims.update`."""
         for order in self.changed:
             alternatives = self._alternatives(order)
-            works = account.working.get(order.request.id) is order
+            works = prices.account.working.get(order.request.id) is order
             if works and order not in alternatives.working:
                 alternatives.working.append(order)
                 self._rank(order)
@@ -118,7 +117,7 @@ class BookPlan:
         if not self.changed:
             self.changed.append(order)
 
-    def choice_of(self, order: WorkingOrder) -> Choice:
+    def choice_of(self, order: WorkingOrder) -> OrderChoice:
         return self._alternatives(order).choices[0]
 
     def _rank(self, order: WorkingOrder) -> None:

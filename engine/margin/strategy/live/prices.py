@@ -8,7 +8,7 @@ from margingate.engine.accounts.holding import Holding
 from margingate.engine.base.money import NO_PRICE
 from margingate.engine.base.times import NEVER
 from margingate.engine.margin.pricing import Pricing
-from margingate.engine.margin.strategy.holds.claim import Amount, Repricer
+from margingate.engine.margin.strategy.holds.claim import Portion, Repricer
 from margingate.engine.margin.strategy.pairing.lots import Lot
 from margingate.engine.margin.strategy.pairing.offers import NO_COST
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
@@ -36,22 +36,21 @@ class MarketPrices(Pricing):
         self.until = NEVER
 
     def held(self, holding: Holding) -> Leg:
-        market = self._market
-        self.until = min(self.until, marks.stands_until(market, holding))
-        return self.leg(holding.instrument, holding.qty, marks.held_mark(market, holding))
+        self.until = min(self.until, marks.stands_until(self.market, holding))
+        return self.leg(holding.instrument, holding.qty, marks.held_mark(self.market, holding))
 
     def _order_mark(self, instrument: Instrument, limit: int) -> int:
-        market, holding = self._market, self._account.holding(instrument)
+        market, holding = self.market, self.account.holding(instrument)
         self.until = min(self.until, marks.stands_until(market, holding or Holding(instrument)))
         return marks.mark_of(market, instrument, holding, limit)
 
     def remarked(self, lot: Lot, pairing: Pairing) -> Lot:
         """A lot like that one, at these prices."""
-        instrument = self._market.instruments[lot.leg.symbol]
+        instrument = self.market.instruments[lot.leg.symbol]
         if lot.limit != NO_PRICE:
             part = self.open_leg(instrument, 1 if lot.is_long else -1, lot.limit, 0)
             return Lot(part.leg, pairing.schedule, surcharge(part, pairing.schedule))
-        holding = self._account.holding(instrument)
+        holding = self.account.holding(instrument)
         assert holding is not None, "a plan is dropped when a position changes"
         return Lot(self.held(holding), pairing.schedule)
 
@@ -79,17 +78,17 @@ class Remarking(Repricer):
         self._prices: Final = prices
         self._pairing: Final = pairing
 
-    def charge(self, amounts: list[Amount]) -> int:
+    def charge(self, portions: list[Portion]) -> int:
         prices, pairing, total = self._prices, self._pairing, 0
-        for amount in amounts:
-            lot, pair = amount.lot, amount.pair
+        for portion in portions:
+            lot, pair = portion.lot, portion.pair
             if lot is not None:
                 lot = prices.remarked(lot, pairing)
-                total += (lot.alone - lot.worth) * amount.count
+                total += (lot.alone - lot.worth) * portion.count
             elif pair is not None:
                 bull = prices.remarked(pair.members[0].lot, pairing)
                 bear = prices.remarked(pair.members[1].lot, pairing)
                 cost = pairing.offers().cost(bull.leg, bear.leg)
                 cost = bull.alone + bear.alone if cost == NO_COST else cost
-                total += (cost - bull.worth - bear.worth) * pair.members[0].shares * amount.count
+                total += (cost - bull.worth - bear.worth) * pair.members[0].shares * portion.count
         return total

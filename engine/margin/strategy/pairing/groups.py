@@ -6,7 +6,7 @@ from margingate.engine.base.symbols import CALL, STOCK
 from margingate.engine.margin.strategy.formulas.spreads import LONG_BOX, vertical
 from margingate.engine.margin.strategy.formulas.stock import COLLAR
 from margingate.engine.margin.strategy.pairing import offers
-from margingate.engine.margin.strategy.pairing.lots import Lot, Member, Pair, Pool
+from margingate.engine.margin.strategy.pairing.lots import Lot, Member, Pair, PairPool
 from margingate.engine.margin.strategy.pairing.pairing import Pairing
 from margingate.engine.optimizer.candidates import Schedule, lcm
 from margingate.engine.optimizer.legs import SPREAD, Group, Leg
@@ -90,10 +90,6 @@ def _pair_verticals(pairing: Pairing, lots: list[Lot], shares: list[int], count:
     return True
 
 
-def _sized(lot: Lot, shares: int) -> Leg:
-    return lot.leg.sized(shares // lot.size if lot.is_long else -(shares // lot.size))
-
-
 def _is_among(pair: Pair, symbols: set[str]) -> bool:
     return pair.count > 0 and any(member.lot.leg.symbol in symbols for member in pair.members)
 
@@ -107,11 +103,11 @@ def _own_requirement(pair: Pair) -> int:
 
 
 def _group(pair: Pair) -> Group:
-    legs = [_sized(member.lot, member.shares) for member in pair.members]
+    legs = [member.lot.leg.of_shares(member.shares) for member in pair.members]
     return Group(pair.strategy, legs, pair.count, _own_requirement(pair))
 
 
-def _spreads(pairing: Pairing, pool: Pool, symbols: set[str]) -> list[Group]:
+def _spreads(pairing: Pairing, pool: PairPool, symbols: set[str]) -> list[Group]:
     """The pool's verticals one by one if their requirements add up, and otherwise as one spread."""
     pairs = [pair for pair in pairing.pairs if pair.pool is pool and pair.count]
     shown = [pair for pair in pairs if _is_among(pair, symbols)]
@@ -121,11 +117,9 @@ def _spreads(pairing: Pairing, pool: Pool, symbols: set[str]) -> list[Group]:
     for pair in shown + [pair for pair in pairs if pair not in shown] if len(pairs) > 1 else []:
         for member in pair.members:
             lots[member.lot] = lots.get(member.lot, 0) + member.shares * pair.count
-    count = 0
-    for lot, shares in lots.items():
-        count = gcd(count, shares // lot.size)
+    count = gcd(*[shares // lot.size for lot, shares in lots.items()])
     if count:
-        legs = [_sized(lot, shares // count) for lot, shares in lots.items()]
+        legs = [lot.leg.of_shares(shares // count) for lot, shares in lots.items()]
         whole = Group(SPREAD, legs, count, pairing.schedule.spread(legs))
         if whole.requirement * count < sum([_own_requirement(p) * p.count for p in pairs]):
             return [whole]
