@@ -2,6 +2,7 @@
 
 from datetime import date
 from functools import partial
+from itertools import islice
 from typing import Final
 
 from margingate.engine.accounts.account import Account, ControlGroup
@@ -31,8 +32,8 @@ _ACCOUNTS_MARKED_IN_A_STEP: Final = 16
 _SERIES_TIDIED_IN_A_STEP: Final = 16
 
 
-def _tidy(expiries: list[str], out: Outcome) -> None:
-    out.changes.append(SeriesTidied(expiries))
+def _tidy(expiries: list[str], is_last: bool, out: Outcome) -> None:
+    out.changes.append(SeriesTidied(expiries, is_last))
 
 
 class DayClose:
@@ -65,9 +66,9 @@ class DayClose:
                 for underlying in reportable_underlyings(market, group):
                     yield partial(self._report_positions, group, underlying)
                 yield partial(self._forget_exercises, group)
-            names = list(state.accounts)
-            for start in range(0, len(names), _ACCOUNTS_MARKED_IN_A_STEP):
-                yield partial(self._mark, names[start : start + _ACCOUNTS_MARKED_IN_A_STEP])
+            unmarked = iter(state.accounts)
+            while names := list(islice(unmarked, _ACCOUNTS_MARKED_IN_A_STEP)):
+                yield partial(self._mark, names)
             yield self._close
             yield from self._tidying_steps()
         yield self._sweep
@@ -77,15 +78,16 @@ class DayClose:
         market = self.state.market
         names: list[str] = []
         work = 0
-        for expiry in list(market.expiries.values()):
-            work += 1 + len(expiry.instruments)
-            has_ended = expiry.last_day <= market.today or expiry.settled
-            if has_ended or expiry.instruments or not expiry.rows:
-                names.append(expiry.name)
-            while work >= _SERIES_TIDIED_IN_A_STEP:
-                yield partial(_tidy, names) if names else no_step
-                names, work = [], work - _SERIES_TIDIED_IN_A_STEP
-        yield partial(_tidy, names) if names else no_step
+        for root in list(market.by_root):
+            for expiry in [each for each in market.by_root[root] if each.is_option]:
+                work += 1 + len(expiry.instruments)
+                has_ended = expiry.last_day <= market.today or expiry.settled
+                if has_ended or expiry.instruments or not expiry.rows:
+                    names.append(expiry.name)
+                while work >= _SERIES_TIDIED_IN_A_STEP:
+                    yield partial(_tidy, names, False) if names else no_step
+                    names, work = [], work - _SERIES_TIDIED_IN_A_STEP
+        yield partial(_tidy, names, True)
 
     def _end_orders(self, account: Account, out: Outcome) -> None:
         orders = [

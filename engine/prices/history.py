@@ -16,6 +16,7 @@ _STEPS_KEPT: Final = 64
 class PriceHistory:
     def __init__(self) -> None:
         self.last_prices: Final[dict[str, dict[date, int]]] = {}  # by symbol, on earlier days
+        self._wanted: Final[dict[str, date]] = {}  # gathered during a close
 
     def last_price(self, reference: Instrument, day: date) -> int:
         """The reference's last price on or before that day, or else the earliest that is known."""
@@ -44,14 +45,15 @@ class PriceHistory:
             steps.append((reference.marked_at, reference.mark))
             del steps[:-_STEPS_KEPT]
 
-    def forget(self, today: date, wanted: dict[str, date]) -> None:
-        """Drops last prices that are more than two weeks old, but for the latest of them.
+    def keep_from(self, symbol: str, day: date) -> None:
+        """Has the next `forget` spare the prices that the late `settle` of that day would need."""
+        self._wanted[symbol] = min(day, self._wanted.get(symbol, day))
 
-        `wanted` gives an earlier day to keep from, for symbols on which an expiry is still
-        unsettled.
-        """
+    def forget(self, today: date) -> None:
+        """Drops last prices that are more than two weeks old, but for the latest of them."""
         recent = today - timedelta(days=_DAYS_KEPT)
         for symbol, prices in self.last_prices.items():
-            since = min(recent, wanted.get(symbol, recent))
+            since = min(recent, self._wanted.get(symbol, recent))
             for day in sorted([day for day in prices if day <= since])[:-1]:
                 del prices[day]
+        self._wanted.clear()

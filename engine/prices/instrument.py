@@ -205,10 +205,6 @@ class Instrument(LastPrice):
             m: each.gains for m, each in self.given_values.items() if each.came >= since
         } or None
 
-    def drop_lapsed_values(self) -> None:
-        if self.scenarios is None:
-            self.given_values = None
-
     def intrinsic(self, reference: int) -> int:
         price = self.underlying_at(reference)
         amount = price - self.strike if self.kind == CALL else self.strike - price

@@ -334,20 +334,9 @@ class Market(TradingDay):
             self._reference_changed(reference)
 
     def close_day(self, day: str) -> None:
-        """Also forgets the prices and settlements that no late event can need any more."""
+        """Also forgets old settlements. See `tidying` for the rest of what a close forgets."""
         self.set_last_close(day)
         self.day_changed()
-        today = self.today
-        wanted: dict[str, date] = {}  # the last prices that a late `settle` would need
-        for expiry in [*self.expiries.values(), *[each.terms for each in self.non_options]]:
-            for instrument in expiry.instruments.values() if expiry.has_lapsed() else ():
-                if instrument.holders:
-                    symbol = instrument.reference.symbol
-                    wanted[symbol] = min(expiry.last_day, wanted.get(symbol, date.max))
-        for instrument in self.non_options:
-            instrument.drop_lapsed_values()
-        self.price_cache.forget_before(today)
-        self.history.forget(today, wanted)
-        known_from = today - timedelta(days=SETTLEMENTS_KEPT_DAYS)
+        known_from = self.today - timedelta(days=SETTLEMENTS_KEPT_DAYS)
         for key in [key for key in self.settlements if key[1] < known_from]:
             del self.settlements[key]

@@ -26,6 +26,13 @@ def _pack_if_idle(market: Market, option: Instrument) -> None:
             price_table.write(option.terms, option.symbol, option.row())
 
 
+def _review(market: Market, instrument: Instrument) -> None:
+    if instrument.scenarios is None:
+        instrument.given_values = None
+    if instrument.holders and instrument.terms.has_lapsed():
+        market.history.keep_from(instrument.reference.symbol, instrument.last_day)
+
+
 def tidy(market: Market, expiry: Expiry) -> None:
     """For an expiry of options, once the day has been closed."""
     expired, count = expiry.has_expired(), len(expiry.instruments)
@@ -33,7 +40,7 @@ def tidy(market: Market, expiry: Expiry) -> None:
         expiry.rows.clear()
         market.unsaved_rows.pop(expiry, 0)
     for option in list(expiry.instruments.values()):
-        option.drop_lapsed_values()
+        _review(market, option)
         if not expired:
             _pack_if_idle(market, option)
         elif not option.holders:
@@ -45,3 +52,11 @@ def tidy(market: Market, expiry: Expiry) -> None:
         market.by_root[expiry.root].remove(expiry)
         if (expired or not expiry.cached.numbers) and expiry.expires is not None:
             market.price_cache.forget(expiry.name, expiry.expires)
+
+
+def finish_tidying(market: Market) -> None:
+    """After every expiry's turn, when it is known which old prices are still needed."""
+    for instrument in market.non_options:
+        _review(market, instrument)
+    market.history.forget(market.today)
+    market.price_cache.forget_before(market.today)

@@ -330,6 +330,7 @@ class SeriesTidied(Change):
     """After a close, these expiries drop what has expired and pack what is idle."""
 
     expiries: list[str]
+    is_last: bool = False
 
 
 @dataclass

@@ -10,7 +10,7 @@ from margingate.engine.messages.outcomes import Change
 from margingate.engine.prices.instrument import GivenValues
 from margingate.engine.prices.market import Jump
 from margingate.engine.prices.settlement import Settlement
-from margingate.engine.prices.tidying import tidy
+from margingate.engine.prices.tidying import finish_tidying, tidy
 from margingate.engine.records import changes as c
 from margingate.engine.state.accounts import group_named
 from margingate.engine.state.actions import clear_price, take_action
@@ -77,6 +77,8 @@ def apply_control(state: PartitionState, change: Change) -> None:
         for name in change.expiries:
             if name in market.expiries:  # a recovered partition lacks one that was only asked for
                 tidy(market, market.expiries[name])
+        if change.is_last:
+            finish_tidying(market)
     elif isinstance(change, c.DayClosed):
         close_day(state, change)
     elif isinstance(change, c.TimeSetBack):
