@@ -9,7 +9,7 @@ from margingate.gateway.settings.secrets import Secret
 from margingate.gateway.settings.tls import ClientTls
 
 
-class Sasl(Struct, frozen=True, forbid_unknown_fields=True):
+class SaslSettings(Struct, frozen=True, forbid_unknown_fields=True):
     """OAUTHBEARER takes a `token`, or a `token_url` and its client. The others take a password."""
 
     username: str = ""
@@ -46,7 +46,7 @@ class KafkaSettings(Struct, frozen=True, forbid_unknown_fields=True):
     accept_gaps: bool = False
     accept_lost_journal: bool = False
     tls: ClientTls | None = None
-    sasl: Sasl | None = None
+    sasl: SaslSettings | None = None
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9._-]{0,200}", self.prefix):

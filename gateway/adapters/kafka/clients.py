@@ -13,7 +13,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from margingate.gateway.adapters.kafka import patches
 from margingate.gateway.adapters.kafka.oauth import ClientCredentials, OAuth
 from margingate.gateway.base.errors import Refused
-from margingate.gateway.settings.kafka import KafkaSettings, Sasl
+from margingate.gateway.settings.kafka import KafkaSettings, SaslSettings
 from margingate.gateway.settings.tls_contexts import client_context
 
 POLL_MS = 100
@@ -57,7 +57,7 @@ class Clients:
         return _running(patches.Admin(**self._options))
 
 
-def _login(sasl: Sasl) -> dict[str, Any]:
+def _login(sasl: SaslSettings) -> dict[str, Any]:
     options: dict[str, Any] = {"sasl_mechanism": sasl.mechanism}
     if sasl.password is not None:
         options["sasl_plain_username"] = sasl.username

@@ -25,7 +25,7 @@ from margingate.gateway.adapters.kafka import oauth
 from margingate.gateway.adapters.kafka.clients import Clients, bounds
 from margingate.gateway.adapters.kafka.layout import NAMES, lay_out
 from margingate.gateway.client import ClientCredentials, GatewayError, OAuth, RiskClient
-from margingate.gateway.settings.kafka import KafkaSettings, Sasl
+from margingate.gateway.settings.kafka import KafkaSettings, SaslSettings
 from margingate.gateway.settings.secrets import Secret
 from margingate.loadtest.brokers import Kafka
 from tests.gateway.flow import NO_CLOSE, account, local, order, passed, position, price, until
@@ -368,4 +368,4 @@ def test_a_token_url_that_would_expose_the_secret_is_refused(url):
 )
 def test_sasl_settings_that_do_not_go_together_are_named(given, fault):
     with pytest.raises(ValueError, match=fault):
-        Sasl(**given)
+        SaslSettings(**given)
