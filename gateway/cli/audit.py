@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
+from collections.abc import AsyncIterator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
@@ -31,9 +32,7 @@ from margingate.gateway.journal.audit import (
 from margingate.gateway.journal.store import Frames
 from margingate.gateway.journal.verify import Verification, verify
 from margingate.gateway.settings import Settings
-from margingate.gateway.settings.secrets import SecretError
 
-T = TypeVar("T")
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -101,24 +100,18 @@ def audit(
         raise click.UsageError("--archive goes with neither --kafka, --verify nor --save-to")
     if period.end <= period.start:
         raise click.UsageError("--to is before --from")
-
-    def run(work: Coroutine[None, None, T]) -> T:
-        try:
-            return asyncio.run(work)
-        except (Refused, SecretError) as error:
-            raise click.ClickException(str(error)) from None
-
-    def read(work: Callable[[Journals], Awaitable[T]]) -> T:
-        return run(_on_kafka(settings, kafka, work) if kafka else _on_disk(data, work))
-
-    if checks:
-        return _report(read(lambda journals: verify(journals, settings.rules)), as_json)
-    if save_to:
-        return _report_saved(read(lambda journals: _save(journals, save_to)))
-    if archive:
-        trail = run(find_trail(ArchiveSource(archive), account, order, period))
-    else:
-        trail = read(lambda journals: find_trail(JournalSource(journals), account, order, period))
+    try:
+        if archive:
+            trail = asyncio.run(find_trail(ArchiveSource(archive), account, order, period))
+        else:
+            with _on_kafka(settings, kafka) if kafka else _on_disk(data) as journals:
+                if checks:
+                    return _report(asyncio.run(verify(journals, settings.rules)), as_json)
+                if save_to:
+                    return _report_saved(asyncio.run(_save(journals, save_to)))
+                trail = asyncio.run(find_trail(JournalSource(journals), account, order, period))
+    except Refused as error:
+        raise click.ClickException(str(error)) from None
     source = "The archive" if archive else "The journal"
     if not any(line.names(order) if order else line.account or not account for line in trail.lines):
         subject = f" on order {order!r}" if order else f" on account {account!r}" if account else ""
@@ -157,21 +150,18 @@ def _report(found: Verification, as_json: bool) -> None:
         raise click.ClickException("\n".join(found.faults) or hint)
 
 
-async def _on_disk(folder: Path, work: Callable[[Journals], Awaitable[T]]) -> T:
-    database = Database(folder, writer=False)
+@contextmanager
+def _on_disk(folder: Path) -> Iterator[Journals]:
+    with closing(Database(folder, writer=False)) as database:
 
-    async def journals() -> AsyncIterator[tuple[str, Frames]]:
-        yield database.name, database.rows("journal", 0)
+        async def journals() -> AsyncIterator[tuple[str, Frames]]:
+            yield database.name, database.rows("journal", 0)
 
-    try:
-        return await work(journals)
-    finally:
-        database.close()
+        yield journals
 
 
-async def _on_kafka(
-    settings: Settings, addresses: str, work: Callable[[Journals], Awaitable[T]]
-) -> T:
+@contextmanager
+def _on_kafka(settings: Settings, addresses: str) -> Iterator[Journals]:
     from aiokafka.errors import KafkaError
 
     from margingate.gateway.adapters.kafka.clients import Clients
@@ -180,7 +170,7 @@ async def _on_kafka(
     logging.getLogger("aiokafka").addHandler(logging.NullHandler())
     clients = Clients(addresses, settings.service.kafka)
     try:
-        return await work(lambda: read_journals(clients))
+        yield lambda: read_journals(clients)
     except (KafkaError, TimeoutError) as error:
         raise Refused(f"Kafka at {addresses} can't be read: {describe(error)}") from None
 

@@ -15,7 +15,6 @@ from margingate.gateway.cli.options import config_option
 from margingate.gateway.runtime.garbage import collect_garbage
 from margingate.gateway.service import Options, running
 from margingate.gateway.settings import Settings
-from margingate.gateway.settings.secrets import SecretError
 
 
 @click.command()
@@ -54,7 +53,7 @@ def serve(
     sys.setswitchinterval(0.0005)
     try:
         uvloop.run(_serve(settings, Options(data, http, kafka, mqtt, clock)))
-    except (Refused, SecretError) as error:
+    except Refused as error:
         raise click.ClickException(str(error)) from None
     except OSError as error:
         raise click.ClickException(f"can't listen on {http[0]}:{http[1]}: {error}") from None

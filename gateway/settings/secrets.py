@@ -8,7 +8,7 @@ from msgspec import Struct
 from margingate.gateway.base.errors import Refused
 
 
-class SecretError(ValueError):
+class SecretError(Refused):
     """Names where the secret was looked for, never what was found."""
 
 

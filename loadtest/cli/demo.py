@@ -21,7 +21,6 @@ from margingate.gateway.cli.addresses import address
 from margingate.gateway.cli.options import config_option
 from margingate.gateway.service import Options, running
 from margingate.gateway.settings import Settings
-from margingate.gateway.settings.secrets import SecretError
 from margingate.loadtest.days.market import DayError
 from margingate.loadtest.drive.link import DriveError
 from margingate.loadtest.drive.outbox import first_to_end
@@ -70,7 +69,7 @@ def demo(
     try:
         with TemporaryDirectory(prefix="margingate-demo-") as folder:
             uvloop.run(show.run(Options(data=Path(folder), http=http, clock="event")))
-    except (DayError, DriveError, Refused, SecretError) as error:
+    except (DayError, DriveError, Refused) as error:
         raise click.ClickException(str(error)) from None
     except OSError as error:
         cause = "that port is taken" if error.errno == errno.EADDRINUSE else error.strerror

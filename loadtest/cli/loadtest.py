@@ -17,7 +17,6 @@ from margingate.gateway.cli.addresses import address, brokers
 from margingate.gateway.cli.options import config_option
 from margingate.gateway.cli.remote import Remote, to_remote
 from margingate.gateway.settings import Settings
-from margingate.gateway.settings.secrets import SecretError
 from margingate.loadtest.bench.setting import Bench, BenchmarkError
 from margingate.loadtest.bench.suite import BENCHMARKS, ONLY_BY_NAME, benchmark, conditions, machine
 from margingate.loadtest.brokers import LaunchError
@@ -136,7 +135,7 @@ def loadtest(settings: Settings, report: Path, as_json: bool, **given: Any) -> N
             faults = _benchmarks(given, report, as_json)
         else:
             faults = _one_day(given, settings, report, as_json)
-    except (DayError, DriveError, Refused, SecretError) as error:
+    except (DayError, DriveError, Refused) as error:
         raise click.ClickException(str(error)) from None
     except OSError as error:
         raise click.ClickException(f"{error.filename or 'I/O'}: {error.strerror}") from None
