@@ -1,17 +1,14 @@
 """`margingate load`: start-of-day books from CSV into a running gateway."""
 
-import json
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date, datetime
-from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 import click
 import orjson
 
-from margingate.gateway.cli.options import BadInput, config_option, to_day
+from margingate.gateway.cli.options import BadInput, config_option, reading_files, to_day
 from margingate.gateway.cli.remote import Remote, remote_option
 from margingate.gateway.cli.uploads import load_products, load_span
 from margingate.gateway.imports.books import Books, Fields, breaks, read_books
@@ -23,7 +20,6 @@ from margingate.gateway.imports.safeguards import (
     closed_positions,
     file_objections,
 )
-from margingate.gateway.imports.text import FileError
 from margingate.gateway.settings import Settings
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -120,10 +116,8 @@ def _bad_input(heading: str, causes: Sequence[object]) -> BadInput:
 def _read(accounts: Path | None, positions: Path | None, as_of: date | None) -> Books:
     if accounts is None and positions is None:
         raise click.UsageError("give --accounts, --positions, --products or --span")
-    try:
+    with reading_files():
         books, faults = read_books(accounts, positions, as_of)
-    except FileError as fault:
-        raise BadInput(printable(str(fault))) from None
     if faults:
         heading = f"{counted(len(faults), 'row')} can't be used, so nothing was sent:"
         raise _bad_input(heading, faults)
@@ -151,7 +145,7 @@ def _carry_out(remote: Remote, plan: LoadPlan, state: GatewayState) -> bool:
     refused: list[Fields] = []
     for number, request in enumerate(plan.requests):
         try:
-            outputs = list(_post(remote, request))
+            outputs = remote.send_events(request)
         except (click.ClickException, KeyboardInterrupt):
             _warn_of_interruption(plan.requests, number)
             raise
@@ -224,18 +218,10 @@ def _statements(remote: Remote, books: Books) -> tuple[dict[str, Statement], int
     now_us = 0
     queries: list[Fields] = [{"type": "query", "id": "load", "account": n} for n in books.accounts]
     for request in in_parts(queries, EVENTS_A_REQUEST):
-        for output in _post(remote, request):
+        for output in remote.send_events(request):
             now_us = max(now_us, int(datetime.fromisoformat(output["ts"]).timestamp()) * 10**6)
             if output["type"] == "statement":
                 statements[output["account"]] = output
             elif output["type"] == "error" and output["code"] != "unknown_account":
                 raise click.ClickException(f"the gateway gave no statement: {output['text']}")
     return statements, now_us
-
-
-def _post(remote: Remote, events: Sequence[Fields]) -> Iterator[dict[str, Any]]:
-    for line in remote.post("/v1/events", b"\n".join(map(orjson.dumps, events))).splitlines():
-        try:
-            yield json.loads(line, parse_float=Decimal)
-        except ValueError:
-            raise click.ClickException(f"{remote.url} is not a gateway") from None

@@ -9,14 +9,12 @@ import click
 
 from margingate.engine.base.calendar import chicago_day
 from margingate.engine.base.input_limits import FIRST_YEAR, LAST_YEAR
-from margingate.gateway.cli.options import BadInput, config_option, parsed_by, to_day
-from margingate.gateway.imports.columns import printable
+from margingate.gateway.cli.options import BadInput, config_option, parsed_by, reading_files, to_day
 from margingate.gateway.imports.export_margin import margin_of_export
 from margingate.gateway.imports.margin_report import as_json, as_table
 from margingate.gateway.imports.numbers import US_NUMBERS
 from margingate.gateway.imports.positions import read_positions
 from margingate.gateway.imports.price_list import add_price, read_price_list
-from margingate.gateway.imports.text import FileError
 from margingate.gateway.settings import Settings
 
 
@@ -65,11 +63,9 @@ def margin(
     FILE is a broker's export, or a CSV with the columns symbol, qty and price. Exits 1 if a row
     had to be left out, and 2 if the file can't be read.
     """
-    try:
+    with reading_files():
         export = read_positions(file)
         listed = read_price_list(price_list) if price_list else {}
-    except FileError as fault:
-        raise BadInput(printable(str(fault))) from None
     day = as_of or export.day
     if day and not FIRST_YEAR < day.year < LAST_YEAR:
         raise BadInput(f"the date {day} is not between {FIRST_YEAR} and {LAST_YEAR}")

@@ -1,12 +1,15 @@
 """Options that several commands take."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
+from margingate.gateway.imports.columns import printable
 from margingate.gateway.imports.dates import Dates
+from margingate.gateway.imports.text import FileError
 from margingate.gateway.settings import Settings, SettingsError, load
 
 
@@ -14,6 +17,15 @@ class BadInput(click.ClickException):
     """A file or setting that can't be used, so nothing was done."""
 
     exit_code = 2
+
+
+@contextmanager
+def reading_files(consequence: str = "") -> Iterator[None]:
+    """Ends the command at a file that can't be read. `consequence` follows the cause."""
+    try:
+        yield
+    except FileError as fault:
+        raise BadInput(printable(f"{fault}{consequence}")) from None
 
 
 def parsed_by(parse: Callable[[Any], object]) -> Callable[..., Any]:

@@ -9,7 +9,7 @@ from margingate.engine.api.surveys import RATES_CHECK
 from margingate.gateway.cli import surveys
 from margingate.gateway.cli.options import config_option, parsed_by
 from margingate.gateway.cli.remote import Remote, remote_option
-from margingate.gateway.imports.columns import aligned, counted, printable
+from margingate.gateway.imports.columns import aligned, counted, money, printable
 
 _ROUTE = "/v1/house-rates"
 _COLUMNS = {
@@ -94,7 +94,7 @@ def _show_check(answer: dict[str, Any]) -> None:
     newly, deeper = answer["newly_in_deficit"], answer["in_deficit"] - answer["newly_in_deficit"]
     click.echo(
         f"The change would reach {counted(answer['tested'], 'account')}. It would put {newly:,} in"
-        f" deficit and {deeper:,} deeper in, who would then be ${surveys.money(answer['deficit'])}"
+        f" deficit and {deeper:,} deeper in, who would then be ${money(answer['deficit'])}"
         " short. Nothing was changed."
     )
     surveys.echo_accounts(answer["accounts"], _COLUMNS, answer["in_deficit"])

@@ -1,10 +1,13 @@
 """Calling a running gateway over HTTP, for the commands that need one."""
 
+import json
 import os
 import ssl
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from decimal import Decimal
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
+from typing import Any
 from urllib.parse import urlencode, urlsplit
 
 import click
@@ -38,6 +41,15 @@ class Remote:
     def post(self, path: str, body: bytes) -> bytes:
         with self._call("POST", path, body) as response:
             return response.read()
+
+    def send_events(self, events: Sequence[Mapping[str, object]]) -> list[dict[str, Any]]:
+        """Their outputs, each with a `type` and with its money exact."""
+        answer = self.post("/v1/events", b"\n".join(map(orjson.dumps, events)))
+        with suppress(ValueError):
+            outputs = [json.loads(line, parse_float=Decimal) for line in answer.splitlines()]
+            if all(isinstance(output, dict) and "type" in output for output in outputs):
+                return outputs
+        raise click.ClickException(f"{self.url} is not a gateway")
 
     def post_for_lines(self, path: str, body: bytes) -> Iterator[bytes]:
         """Each line of the answer as it comes."""

@@ -8,11 +8,10 @@ import orjson
 from margingate.engine.api.span import Contract, SpanFile, exposures_of, risks
 from margingate.engine.base.money import ONE, cents_down, grouped
 from margingate.engine.messages.encode import number
-from margingate.gateway.cli.options import BadInput, config_option
+from margingate.gateway.cli.options import config_option, reading_files
 from margingate.gateway.imports.columns import aligned, printable
 from margingate.gateway.imports.span.file import read_span
 from margingate.gateway.imports.span.positions import read_span_positions
-from margingate.gateway.imports.text import FileError
 from margingate.gateway.settings import Settings
 
 Positions = list[tuple[Contract, int]]
@@ -56,11 +55,9 @@ def span(file: str, positions: str, wants_json: bool, settings: Settings) -> Non
     FILE is in CME's XML format, gzipped or not. POSITIONS is a CSV with the columns account,
     product, period, type (F, C or P), strike and qty. Exits 2 if either can't be used whole.
     """
-    try:
+    with reading_files():
         parameters = read_span(file)
         accounts = read_span_positions(positions, parameters)
-    except FileError as fault:
-        raise BadInput(printable(str(fault))) from None
     if wants_json:
         fields = [_as_fields(parameters, *account) for account in accounts.items()]
         head = {"date": parameters.day, "currency": parameters.currency}

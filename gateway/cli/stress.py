@@ -9,8 +9,7 @@ from margingate.engine.api.surveys import STRESS
 from margingate.gateway.cli import surveys
 from margingate.gateway.cli.options import config_option
 from margingate.gateway.cli.remote import Remote, remote_option
-from margingate.gateway.cli.surveys import money
-from margingate.gateway.imports.columns import counted
+from margingate.gateway.imports.columns import counted, money
 from margingate.gateway.settings import Settings
 
 _COLUMNS = {

@@ -21,7 +21,7 @@ from margingate.gateway.cli.options import BadInput
 from margingate.gateway.cli.remote import Remote
 from margingate.gateway.desk import surveys as firm
 from margingate.gateway.desk.ranked_lists import MOST_ROWS
-from margingate.gateway.imports.columns import aligned, printable
+from margingate.gateway.imports.columns import aligned, money, printable
 from margingate.gateway.imports.events import read_events
 from margingate.gateway.settings import Settings
 
@@ -97,10 +97,6 @@ def ask_files(
 
 def parsed(answer: bytes) -> Any:
     return json.loads(answer, parse_float=Decimal)
-
-
-def money(amount: Decimal | int) -> str:
-    return f"{Decimal(amount):,.2f}"
 
 
 def echo_accounts(rows: list[dict[str, Any]], columns: Mapping[str, str], of: int) -> None:

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import click
-import orjson
 
 from margingate.engine.api import reports, span
-from margingate.gateway.cli.options import BadInput
+from margingate.gateway.cli.options import BadInput, reading_files
 from margingate.gateway.cli.remote import Remote
 from margingate.gateway.imports.columns import counted, printable
 from margingate.gateway.imports.occ import read_report, sections_of
 from margingate.gateway.imports.span.file import read_span
-from margingate.gateway.imports.text import FileError
 
 # A few parts in each request, so that orders are decided between them.
 _PARTS_A_REQUEST = 8
@@ -20,10 +18,8 @@ _PARTS_A_REQUEST = 8
 
 def load_products(remote: Remote, paths: Sequence[Path], check: bool, force: bool) -> None:
     """Every file is read before anything is sent. With `check`, nothing is."""
-    try:
+    with reading_files(". Nothing was sent."):
         files = [read_report(path) for path in paths]
-    except FileError as fault:
-        raise BadInput(printable(f"{fault}. Nothing was sent.")) from None
     for file in files:
         click.echo("\n".join(file.summary()))
     if not check:
@@ -35,10 +31,8 @@ def load_products(remote: Remote, paths: Sequence[Path], check: bool, force: boo
 
 
 def load_span(remote: Remote, path: Path, check: bool, force: bool) -> None:
-    try:
+    with reading_files(". Nothing was sent."):
         file = read_span(path)
-    except FileError as fault:
-        raise BadInput(printable(f"{fault}. Nothing was sent.")) from None
     contracts = counted(file.contract_count(), "contract")
     click.echo(printable(f"{path}: SPAN parameters of {file.day}, with {contracts}."))
     if file.currency != "USD":
@@ -55,13 +49,8 @@ def upload(remote: Remote, kind: str, sections: dict[str, bytes], force: bool) -
     if len(events) > reports.MAX_PARTS:
         raise BadInput(f"that is more than the {reports.MAX_PARTS:,} parts that one load may have")
     for start in range(0, len(events), _PARTS_A_REQUEST):
-        sent = events[start : start + _PARTS_A_REQUEST]
-        answer = remote.post("/v1/events", b"\n".join(map(orjson.dumps, sent)))
-        try:
-            outputs = [orjson.loads(line) for line in answer.splitlines()]
-            kinds = [output["type"] for output in outputs]
-        except (ValueError, KeyError, TypeError):
-            raise click.ClickException(f"{remote.url} is not a gateway") from None
+        outputs = remote.send_events(events[start : start + _PARTS_A_REQUEST])
+        kinds = [output["type"] for output in outputs]
         if "error" in kinds:
             cause = outputs[kinds.index("error")]["text"]
             raise click.ClickException(printable(f"the gateway refused the load: {cause}"))

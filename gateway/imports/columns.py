@@ -1,6 +1,7 @@
 """Plain text for a terminal."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 
 def printable(text: str) -> str:
@@ -10,6 +11,10 @@ def printable(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def money(amount: Decimal | int) -> str:
+    return f"{Decimal(amount):,.2f}"
 
 
 def some(names: Sequence[str]) -> str:

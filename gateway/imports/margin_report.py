@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from decimal import Decimal
 from textwrap import TextWrapper
 from typing import Any
 
 import orjson
 
-from margingate.gateway.imports.columns import aligned, counted, printable
+from margingate.gateway.imports.columns import aligned, counted, money, printable
 from margingate.gateway.imports.export_margin import AccountMargin, ExportMargin
 from margingate.gateway.imports.numbers import plain
 
@@ -65,17 +64,13 @@ def as_table(result: ExportMargin) -> str:
         mark = " (incomplete)" if result.lacks_rows_of(account.name) else ""
         blocks.append([printable(f"Account {account.name}{mark}")])
         blocks += [_groups(account), _scenarios(account), _totals(account)]
-    cash = [(f"line {row.line}", row.text, _money(row.amount)) for row in result.counted_as_cash]
+    cash = [(f"line {row.line}", row.text, money(row.amount)) for row in result.counted_as_cash]
     blocks.append(_section("Counted as cash", cash, "<<>"))
     for title, unused in (("Not positions", result.skipped), ("Left out", result.left_out)):
         rows = [(f"line {row.line}", row.text, row.reason) for row in unused]
         blocks.append(_section(title, rows, "<<<"))
     blocks += [_wrapped(_notes(result)), _wrapped(_verdict(result))]
     return "\n\n".join("\n".join(block) for block in blocks if block)
-
-
-def _money(amount: Decimal | int) -> str:
-    return f"{amount:,.2f}"
 
 
 def _wrapped(paragraphs: Iterator[str]) -> list[str]:
@@ -94,7 +89,7 @@ def _section(title: str, rows: list[tuple[str, str, str]], sides: str) -> list[s
 def _groups(account: AccountMargin) -> list[str]:
     rows: list[tuple[str, ...]] = [("Strategy group", "Qty", "Symbol", "Initial")]
     for group in account.strategy["groups"]:
-        name, requirement = group["strategy"].replace("_", " "), _money(group["requirement"])
+        name, requirement = group["strategy"].replace("_", " "), money(group["requirement"])
         for symbol, qty in group["legs"].items():
             rows.append((name, f"{qty:+,}", symbol, requirement))
             name = requirement = ""
@@ -104,7 +99,7 @@ def _groups(account: AccountMargin) -> list[str]:
 def _scenarios(account: AccountMargin) -> list[str]:
     rows: list[tuple[str, ...]] = [("Portfolio class", "Worst move", "Loss", "Minimum")]
     for grid in account.portfolio["scenarios"] if account.portfolio else ():
-        loss, minimum = _money(grid["worst_loss"]), _money(grid["minimum"])
+        loss, minimum = money(grid["worst_loss"]), money(grid["minimum"])
         rows.append((", ".join(grid["underlyings"]), f"{grid['worst_move']:+.1%}", loss, minimum))
     return _indented(rows, "<>>>")
 
@@ -114,11 +109,11 @@ def _totals(account: AccountMargin) -> list[str]:
     strategy = "Strategy margin" + ("" if account.strategy["exact"] else " (best found)")
     rows = [
         ("", *(name.capitalize() for name in names)),
-        (strategy, *(_money(account.strategy[name]) for name in names)),
-        ("Plain pairing", _money(account.pairing), *[""] * (len(names) - 1)),
+        (strategy, *(money(account.strategy[name]) for name in names)),
+        ("Plain pairing", money(account.pairing), *[""] * (len(names) - 1)),
     ]
     if portfolio := account.portfolio:
-        rows.append(("Portfolio margin (estimate)", *(_money(portfolio[name]) for name in names)))
+        rows.append(("Portfolio margin (estimate)", *(money(portfolio[name]) for name in names)))
     return _indented(rows, "<>>>>")
 
 
