@@ -1,7 +1,9 @@
 """This instance's figures, in Prometheus's format. They are gathered only when scraped."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import accumulate
+from typing import Any
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
@@ -64,27 +66,26 @@ class Metrics(Collector):
 
 def _partitions(status: Status) -> Iterator[Metric]:
     yield _figure("partitions", "Partitions of the whole firm", status["partition_count"])
-    owned = [([each["partition"]], each) for each in status["partitions"]]
     label = ["partition"]
-    ready = ((key, each["ready"]) for key, each in owned)
-    yield _gauge("partition_ready", "1 if a partition of this instance decides", label, ready)
-    queued = ((key, each["queued"]) for key, each in owned)
-    yield _gauge("queued_events", "Events that wait for their turn", label, queued)
-    parked = ((key, each["parked"]) for key, each in owned)
-    yield _gauge("parked_events", "Events that wait for the solver", label, parked)
+    of = partial(_samples, status["partitions"], "partition")
+    yield _gauge("partition_ready", "1 if a partition of this instance decides", label, of("ready"))
+    yield _gauge("queued_events", "Events that wait for their turn", label, of("queued"))
+    yield _gauge("parked_events", "Events that wait for the solver", label, of("parked"))
 
 
 def _feeds(status: Status) -> Iterator[Metric]:
     yield _figure("feed_stale", "1 while no prices come", status["feed_stale"])
-    feeds = [([each["name"]], each) for each in status["feeds"]]
     label = ["feed"]
-    connected = ((key, each["connected"]) for key, each in feeds)
-    yield _gauge("feed_connected", "1 if the feed is connected", label, connected)
-    silent = ((key, each["silent_s"]) for key, each in feeds if each["silent_s"] is not None)
-    yield _gauge("feed_silent_seconds", "Time since the feed's last price", label, silent)
-    yield _counter("prices", "Prices taken", label, ((key, each["prices"]) for key, each in feeds))
-    refused = ((key, each["refused"]) for key, each in feeds)
-    yield _counter("prices_refused", "Prices refused", label, refused)
+    of = partial(_samples, status["feeds"], "name")
+    yield _gauge("feed_connected", "1 if the feed is connected", label, of("connected"))
+    yield _gauge("feed_silent_seconds", "Time since the feed's last price", label, of("silent_s"))
+    yield _counter("prices", "Prices taken", label, of("prices"))
+    yield _counter("prices_refused", "Prices refused", label, of("refused"))
+
+
+def _samples(rows: Iterable[Mapping[str, Any]], key: str, field: str) -> Samples:
+    """That field of each row that has a value for it, labelled with the row's `key`."""
+    return [([row[key]], row[field]) for row in rows if row[field] is not None]
 
 
 def _traffic(status: Status) -> Iterator[Metric]:

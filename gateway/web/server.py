@@ -18,7 +18,8 @@ from margingate.gateway.settings import Settings
 from margingate.gateway.web.access import CALLER, Gate, is_loopback, tls_context
 from margingate.gateway.web.api import Api
 from margingate.gateway.web.clock import ClockRoutes
-from margingate.gateway.web.console import assets
+from margingate.gateway.web.console import assets, overview
+from margingate.gateway.web.console.report_routes import ReportRoutes
 from margingate.gateway.web.console.routes import Console
 from margingate.gateway.web.cure import CureRoutes
 from margingate.gateway.web.firm import FirmRoutes
@@ -77,7 +78,9 @@ def _application(gateway: Gateway, desk: Desk, gate: Gate, settings: Settings) -
     app.add_routes(FirmRoutes(gateway, desk).routes())
     app.add_routes(CureRoutes(gateway).routes())
     app.add_routes(ClockRoutes(gateway).routes())
-    app.add_routes(Console(gateway, desk, settings.service.alert_days).routes())
+    app.add_routes(Console(gateway, desk).routes())
+    app.add_routes(overview.routes(gateway, desk))
+    app.add_routes(ReportRoutes(gateway, desk, settings.service.alert_days).routes())
     app.router.add_get("/metrics", Metrics(gateway, desk).scrape)
     app.on_response_prepare.append(_add_safety_headers)
     return app

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 import orjson
+from aiohttp import web
 
 from margingate.engine.api import views
 from margingate.engine.api.engine import Engine
@@ -16,7 +17,9 @@ from margingate.gateway.desk.desk import Desk
 from margingate.gateway.desk.monitor import RiskMonitor
 from margingate.gateway.desk.ranking import Rankings, fullest_limits, worst_accounts
 from margingate.gateway.runtime.port import Gateway
+from margingate.gateway.web.console.waiting import in_time
 from margingate.gateway.web.readers import for_every_partition
+from margingate.gateway.web.replies import json_reply
 
 SCOPES = ("all", "root", "group", "account")
 
@@ -37,12 +40,24 @@ class SharedRead:
         self._answer = b""
         self._expires = 0.0
 
-    async def get(self) -> orjson.Fragment:
+    async def serve(self, _request: web.Request) -> web.Response:
+        return json_reply(await in_time(self._get()))
+
+    async def _get(self) -> orjson.Fragment:
         async with self._asking:
             if time.monotonic() >= self._expires:
                 self._answer = orjson.dumps(self._merge(await self._ask()))
                 self._expires = time.monotonic() + self._fresh_s
         return orjson.Fragment(self._answer)
+
+
+def routes(gateway: Gateway, desk: Desk) -> list[web.RouteDef]:
+    return [
+        web.get("/desk/overview", firm_overview(gateway, desk).serve),
+        web.get("/desk/prices", firm_prices(gateway).serve),
+        web.get("/desk/doubts", doubtful_prices(gateway, desk.monitor).serve),
+        web.get("/desk/halts", firm_halts(gateway).serve),
+    ]
 
 
 def firm_overview(gateway: Gateway, desk: Desk) -> SharedRead:

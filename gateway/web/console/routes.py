@@ -16,11 +16,9 @@ from margingate.gateway.desk.desk import Desk
 from margingate.gateway.runtime.port import Gateway
 from margingate.gateway.web.access import CALLER
 from margingate.gateway.web.bodies import read_object
-from margingate.gateway.web.console import overview
 from margingate.gateway.web.console.finder import Finder, symbol_of
 from margingate.gateway.web.console.groups import ROW_KEY, group_page
 from margingate.gateway.web.console.orders import decisions_in_words, rejections_in_words
-from margingate.gateway.web.console.report_routes import ReportRoutes
 from margingate.gateway.web.console.waiting import STILL_READING, in_time
 from margingate.gateway.web.readers import read_account
 from margingate.gateway.web.replies import HttpRefusal, bad_request, json_reply, query_of
@@ -33,14 +31,9 @@ AlertIds = Annotated[list[str], msgspec.Meta(min_length=1, max_length=PAGE_ROWS)
 
 
 class Console:
-    def __init__(self, gateway: Gateway, desk: Desk, alert_days: float) -> None:
-        self._reports = ReportRoutes(gateway, desk, alert_days)
+    def __init__(self, gateway: Gateway, desk: Desk) -> None:
         self._gateway = gateway
         self._desk = desk
-        self._overview = overview.firm_overview(gateway, desk)
-        self._halts = overview.firm_halts(gateway)
-        self._prices = overview.firm_prices(gateway)
-        self._doubts = overview.doubtful_prices(gateway, desk.monitor)
         self._finder = Finder(gateway)
         gateway.register_reader("group_page", group_page)
         gateway.register_reader("account_page", self._account_page)
@@ -49,10 +42,6 @@ class Console:
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/desk/session", self.session),
-            web.get("/desk/overview", self.overview),
-            web.get("/desk/prices", self.prices),
-            web.get("/desk/doubts", self.doubts),
-            web.get("/desk/halts", self.halts),
             web.get("/desk/find", self.find),
             web.get("/desk/symbol", self.symbol),
             web.get("/desk/account", self.account),
@@ -61,7 +50,6 @@ class Console:
             web.get("/desk/rejections", self.rejections),
             web.post("/desk/acknowledge", self.acknowledge),
             web.get("/desk/load-state", self.load_state),
-            *self._reports.routes(),
         ]
 
     async def session(self, request: web.Request) -> web.Response:
@@ -69,18 +57,6 @@ class Console:
         return json_reply(
             {"name": caller.name, "roles": sorted(caller.roles), "verified": caller.verified}
         )
-
-    async def overview(self, _request: web.Request) -> web.Response:
-        return json_reply(await in_time(self._overview.get()))
-
-    async def prices(self, _request: web.Request) -> web.Response:
-        return json_reply(await in_time(self._prices.get()))
-
-    async def doubts(self, _request: web.Request) -> web.Response:
-        return json_reply(await in_time(self._doubts.get()))
-
-    async def halts(self, _request: web.Request) -> web.Response:
-        return json_reply(await in_time(self._halts.get()))
 
     async def find(self, request: web.Request) -> web.Response:
         text = query_of(request, "text")["text"]
