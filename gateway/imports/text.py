@@ -40,10 +40,6 @@ class UnterminatedLine(bytes):
     """A last line with no line end. The file may have been cut off within it."""
 
 
-class _Unreadable(Exception):
-    """The cause of a FileError, raised where the number of the line is not known."""
-
-
 def read_lines(
     path: str | Path, max_bytes: int, before_read: Callable[[], object] | None = None
 ) -> Iterator[tuple[int, bytes]]:
@@ -55,24 +51,17 @@ def read_lines(
     """
     number = 0
     try:
-        for lines in _split(_utf8(_chunks(path), is_stream=before_read is not None), max_bytes):
+        for lines in _split(_utf8(path, is_stream=before_read is not None), max_bytes):
             yield from enumerate(lines, number + 1)
             number += len(lines)
             if before_read:
                 before_read()
-    except _Unreadable as fault:
-        raise FileError(str(path), number + 1 if number else 0, str(fault)) from None
+    except FileError as fault:
+        raise FileError(fault.file, number + 1 if number else 0, fault.cause) from None
 
 
 def read_chunks(path: str | Path) -> Iterator[bytes]:
     """The bytes as they are, but unzipped, for a format that declares its own encoding."""
-    try:
-        yield from _chunks(path)
-    except _Unreadable as fault:
-        raise FileError(str(path), 0, str(fault)) from None
-
-
-def _chunks(path: str | Path) -> Iterator[bytes]:
     try:
         with open(
             sys.stdin.fileno() if path == STDIN else path, "rb", closefd=path != STDIN
@@ -81,24 +70,25 @@ def _chunks(path: str | Path) -> Iterator[bytes]:
             while chunk := file.read1(_CHUNK_BYTES):
                 yield chunk
     except EOFError:
-        raise _Unreadable("the compressed file is cut short here") from None
+        raise FileError(str(path), 0, "the compressed file is cut short here") from None
     except (gzip.BadGzipFile, zlib.error) as fault:
-        raise _Unreadable(f"the compressed file is damaged ({fault})") from None
+        raise FileError(str(path), 0, f"the compressed file is damaged ({fault})") from None
     except OSError as fault:
-        raise _Unreadable(fault.strerror) from None
+        raise FileError(str(path), 0, str(fault.strerror)) from None
 
 
-def _utf8(chunks: Iterator[bytes], is_stream: bool) -> Iterator[bytes]:
+def _utf8(path: str | Path, is_stream: bool) -> Iterator[bytes]:
+    chunks = read_chunks(path)
     first: list[bytes] = []
     damage = None
     try:
         first.extend(islice(chunks, 1 if is_stream else _TABLE_SAMPLE_CHUNKS))
-    except _Unreadable as fault:
+    except FileError as fault:
         damage = fault  # raised last, as the lines before it are good
     sample = b"".join(first)
     for magic, kind in _NOT_TEXT:
         if sample.startswith(magic):
-            raise _Unreadable(f"this is {kind}, not text; save it as CSV")
+            raise FileError(str(path), 0, f"this is {kind}, not text; save it as CSV")
     candidates = [*_UNICODE, "latin_1" if is_stream else "cp1252"]
     matches = charset_normalizer.from_bytes(
         sample, cp_isolation=candidates, threshold=_MAX_DISORDER, preemptive_behaviour=False
@@ -106,14 +96,14 @@ def _utf8(chunks: Iterator[bytes], is_stream: bool) -> Iterator[bytes]:
     # A short file with a few Cyrillic letters can score higher as something else than UTF-8.
     match = min(matches, key=lambda each: each.encoding != "utf_8" or 0 in sample, default=None)
     if match is None:
-        raise _Unreadable(_NO_ENCODING)
+        raise FileError(str(path), 0, _NO_ENCODING)
     # JSON has no 8-bit encoding. Such bytes pass unchanged, so that only their own line is refused.
     encoding = {"utf_8": "utf_8_sig", "latin_1": "utf_8_sig"}.get(match.encoding, match.encoding)
     try:
         for text in codecs.iterdecode(chain(first, chunks), encoding, "surrogateescape"):
             yield text.encode(errors="surrogateescape")
     except UnicodeError:
-        raise _Unreadable(_NO_ENCODING) from None
+        raise FileError(str(path), 0, _NO_ENCODING) from None
     if damage:
         raise damage
 

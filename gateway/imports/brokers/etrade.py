@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import pairwise, takewhile
 
 from margingate.gateway.imports.brokers.profile import ExportProfile, Sections
+from margingate.gateway.imports.brokers.titles import has_figures
 from margingate.gateway.imports.table import Row, Table, heading_key
 from margingate.gateway.imports.text import FileError
 
@@ -17,14 +18,10 @@ def _has(row: Row, heading: str) -> bool:
     return heading_key(heading) in map(heading_key, row.cells)
 
 
-def _has_figures(row: Row) -> bool:
-    return any(re.search(r"\d", cell) for cell in row.filled[1:])
-
-
 def _read_titles(table: Table, sections: Sections) -> None:
     for index, title in enumerate(table.titles):
         if _has(title, "Net Account Value"):
-            accounts = list(takewhile(_has_figures, table.titles[index + 1 :]))
+            accounts = list(takewhile(has_figures, table.titles[index + 1 :]))
             if len(accounts) > 1 and "account" not in table.header.columns:
                 cause = "it has several accounts, and its rows name none; download each alone"
                 raise FileError(table.file, accounts[1].line, cause)

@@ -19,9 +19,12 @@ _KIND = (
 _KINDS_TITLE = re.compile(rf"{_KIND}(?:[ ,/]+{_KIND})*:?", re.IGNORECASE)
 
 
+def has_figures(row: Row) -> bool:
+    return any(re.search(r"\d", cell) for cell in row.filled[1:])
+
+
 def is_title(row: Row) -> bool:
-    has_figures = any(re.search(r"\d", cell) for cell in row.filled[1:])
-    return not (row.fault or has_figures or TOTAL.fullmatch(row.filled[0]))
+    return not (row.fault or has_figures(row) or TOTAL.fullmatch(row.filled[0]))
 
 
 def account_of_file(table: Table) -> dict[int, str]:

@@ -21,7 +21,6 @@ def read_product_groups(reader: ReportReader) -> None:
         reader.file.used += 1
 
     reader.read_rows(take)
-    reader.require_last_line()
     reader.file.sections[reports.PRODUCT_GROUPS] = list(rows.values())
 
 
@@ -38,7 +37,6 @@ def read_portfolio_groups(reader: ReportReader) -> None:
         reader.file.used += 1
 
     reader.read_rows(take)
-    reader.require_last_line()
     reader.file.sections[reports.PORTFOLIO_GROUPS] = rows
 
 
@@ -48,4 +46,3 @@ def read_class_groups(reader: ReportReader) -> None:
         reader.file.passed_over["the included products give each product's groups"] += 1
 
     reader.read_rows(take)
-    reader.require_last_line()

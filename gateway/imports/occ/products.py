@@ -56,7 +56,6 @@ def _product_row(reader: ReportReader, row: Row, is_options: bool, is_fund: bool
 def read_leveraged(reader: ReportReader) -> None:
     found: list[_ProductRow] = []
     reader.read_rows(lambda row: found.append(_product_row(reader, row, False, True)))
-    reader.require_last_line()
     _keep(reader, reports.LEVERAGED_FUNDS, found)
 
 
@@ -73,7 +72,7 @@ def read_included(reader: ReportReader) -> None:
         else:
             raise ValueError(f"{kind[:40]!r} is not a product type")
 
-    reader.read_rows(take)
+    reader.read_rows(take, needs_last_line=False)
     _check_last_cell(reader, found)
     _keep(reader, reports.PRODUCTS, found)
 

@@ -112,7 +112,7 @@ class ReportReader:
     def fault(self, row: Row, cause: str) -> FileError:
         return FileError(self.table.file, row.line, cause)
 
-    def read_rows(self, take: Callable[[Row], None]) -> None:
+    def read_rows(self, take: Callable[[Row], None], *, needs_last_line: bool = True) -> None:
         count = 0
         for row in self.table:
             if any(map(_LAST_LINE.match, row.cells)):
@@ -130,9 +130,7 @@ class ReportReader:
             count += 1
         if not count:
             raise FileError(self.table.file, 0, "it has no row below its header")
-
-    def require_last_line(self) -> None:
-        if not self.file.has_last_line:
+        if needs_last_line and not self.file.has_last_line:
             cause = "it lacks its last line, `Last Update`, and so seems to be cut off"
             raise FileError(self.table.file, 0, cause)
 

@@ -44,6 +44,6 @@ def read_series(reader: ReportReader) -> None:
             names.setdefault(root, set()).add(option_symbol("", expiry, kind, strike))
         reader.file.used += 1
 
-    reader.read_rows(take)
+    reader.read_rows(take, needs_last_line=False)
     for root, listed in names.items():
         reader.file.sections[reports.SERIES + root] = [[limits[root], sorted(listed)]]

@@ -4,10 +4,9 @@ Each contract is turned into one line of text as soon as its element ends, so th
 small multiple of the file's size.
 """
 
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from xml.etree.ElementTree import Element, TreeBuilder
+from xml.etree.ElementTree import Element, SubElement, TreeBuilder
 from xml.parsers import expat
 
 from margingate.engine.api.span import (
@@ -40,14 +39,6 @@ from margingate.gateway.imports.text import FileError, read_chunks
 MAX_BYTES = 512 << 20  # once unzipped
 _MAX_BYTES_BETWEEN_CONTRACTS = 32 << 20
 _OPTION_FAMILIES = ("oopPf", "oofPf", "ooePf")
-
-
-@dataclass
-class _Family:
-    """A product family, with the exchange and number by which a commodity links to it."""
-
-    element: Element
-    link: tuple[str, str]
 
 
 class _Reader:
@@ -113,8 +104,7 @@ def _restored(contract: Element) -> Element:
     """A condensed contract with its kept children again, to be read like any other element."""
     element = Element(f"{contract.tag} ending on line {contract.get('line')}")
     for tag, value in contract.items():
-        element.append(child := Element(tag))
-        child.text = value
+        SubElement(element, tag).text = value
     return element
 
 
@@ -152,12 +142,12 @@ class _Organization:
                 raise ValueError(f"commodity {text(definition, 'cc')[:32]}: {fault}") from None
         self.inter_spreads = read_inter_spreads(element, features)
         families = [
-            _Family(family, (text(exchange, "exch"), required(family, "pfId")))
+            (family, (text(exchange, "exch"), required(family, "pfId")))
             for tag in ("futPf", *_OPTION_FAMILIES)
             for exchange in element.findall("exchange")
             for family in features.check(exchange).findall(tag)
         ]
-        self.series = [series for family in families for series in self._series(family)]
+        self.series = [series for family, link in families for series in self._series(family, link)]
 
     def _add_commodity(self, definition: Element, twins: list[int]) -> None:
         self.commodities.append(read_commodity(definition, twins, self.features))
@@ -167,17 +157,18 @@ class _Organization:
             if self.linked.setdefault((text(link, "exch"), required(link, "pfId")), name) != name:
                 raise ValueError(f"family {text(link, 'pfId')} is in another commodity too")
 
-    def _series(self, family: _Family) -> list[Series]:
-        element = self.features.check(family.element)
+    def _series(self, family: Element, link: tuple[str, str]) -> list[Series]:
+        """`link` is the exchange and number by which a commodity links to this product family."""
+        element = self.features.check(family)
         product = code(element, "pfCode")
-        if (commodity := self.linked.get(family.link)) is None:
+        if (commodity := self.linked.get(link)) is None:
             raise ValueError(f"no ccDef links to the {element.tag} {product}")
         self.currencies.update(filter(None, [text(element, "currency").upper()]))
         found = []
         for future in element.findall("fut"):
             terms, rows = _restored(future), {"F": f"0 {future.text}"}
             when, settles = period(terms, "pe"), day(terms, "setlDate")
-            month = self.future_months[*family.link, text(terms, "cId")] = int(when[:6])
+            month = self.future_months[*link, text(terms, "cId")] = int(when[:6])
             found.append(Series(product, when, settles, commodity, month, rows))
         for series in map(self.features.check, element.findall("series")):
             # Only an option that is paid for at once has a net option value of price × cvf.
