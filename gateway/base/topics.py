@@ -14,19 +14,11 @@ PEERS = "peers"
 NOTES = "notes"
 REJECTIONS = "rejections"
 
-TOPIC_OF = {
-    **dict.fromkeys(("order", "cancel", "fill", "exercise", "quote", "query"), ORDERS),
-    **dict.fromkeys(
-        ("cash", "position", "escrow", "basket", "assign", "bust", "do_not_exercise", "locate"),
-        BOOKS,
-    ),
-    **dict.fromkeys(
-        ("account", "product", "halt", "scenarios", "settle", "close", "clock"), CONTROL
-    ),
-    "withdraw": BOOKS,
-    "house_rates": CONTROL,
-    "split": CONTROL,
-    "rename": CONTROL,
-    "reference_data": CONTROL,
-    "price": PRICES,
+_EVENTS_ON = {
+    ORDERS: "order cancel fill exercise quote query",
+    BOOKS: "cash position escrow basket assign bust do_not_exercise locate withdraw",
+    CONTROL: "account product halt scenarios settle close clock house_rates split rename "
+    "reference_data",
+    PRICES: "price",
 }
+TOPIC_OF = {event: topic for topic, events in _EVENTS_ON.items() for event in events.split()}

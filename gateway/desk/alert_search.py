@@ -2,14 +2,14 @@
 
 import re
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
-EXCHANGE_ZONE = ZoneInfo("America/Chicago")
+from margingate.engine.base.calendar import CHICAGO
+
 MOST_TERMS = 10
 
 
 def shown_time(moment: datetime) -> str:
-    return f"{moment.astimezone(EXCHANGE_ZONE):%Y-%m-%d %H:%M:%S} CT"
+    return f"{moment.astimezone(CHICAGO):%Y-%m-%d %H:%M:%S} CT"
 
 
 def searchable(*parts: str) -> str:

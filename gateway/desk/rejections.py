@@ -53,10 +53,10 @@ class Rejections:
             f"DELETE FROM rejections WHERE seq <= (SELECT max(seq) FROM rejections) - {KEPT}"
         )
 
-    async def find(self, search: str, start: int = 0, rows: int = PAGE_ROWS) -> dict[str, Any]:
+    async def find(self, search: str, start: int = 0) -> dict[str, Any]:
         """Those with that id or account, in any letter case, or else all. The newest come first."""
         wanted = "(id = :search OR account = :search)" if search else "true"
-        return await self._listing(wanted, search, start, rows)
+        return await self._listing(wanted, search, start, PAGE_ROWS)
 
     async def of_account(self, account: str, rows: int) -> dict[str, Any]:
         wanted = "account = :search AND account = :search COLLATE BINARY"

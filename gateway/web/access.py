@@ -2,7 +2,6 @@
 
 import hashlib
 import hmac
-import ipaddress
 import ssl
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from margingate.gateway.base.errors import Refused
+from margingate.gateway.base.hosts import is_loopback
 from margingate.gateway.settings.access import Role, TlsSettings, TokenSettings
 from margingate.gateway.settings.secrets import read_secret, read_token
 from margingate.gateway.web.replies import HttpRefusal
@@ -32,14 +32,6 @@ class Caller:
 
 LOCAL_USER = Caller("local", frozenset({"read", "route", "admin"}), verified=False)
 CALLER = web.RequestKey("caller", Caller)
-
-
-def is_loopback(host: str) -> bool:
-    """No name is looked up, since the owner of a name can make it resolve to anything."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def _digest(token: str) -> bytes:

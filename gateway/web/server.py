@@ -10,12 +10,13 @@ from aiohttp.typedefs import Handler, Middleware
 from yarl import URL
 
 from margingate.gateway.base.errors import Unavailable
+from margingate.gateway.base.hosts import is_loopback
 from margingate.gateway.base.logs import log
 from margingate.gateway.base.meter import Counters
 from margingate.gateway.desk.desk import Desk, open_desk
 from margingate.gateway.runtime.port import Gateway
 from margingate.gateway.settings import Settings
-from margingate.gateway.web.access import CALLER, Gate, is_loopback, tls_context
+from margingate.gateway.web.access import CALLER, Gate, tls_context
 from margingate.gateway.web.api import Api
 from margingate.gateway.web.clock import ClockRoutes
 from margingate.gateway.web.console import assets, overview

@@ -1,7 +1,6 @@
 """Tokens for SASL/OAUTHBEARER (RFC 7628). `RiskClient` uses it too, so it imports no engine."""
 
 import asyncio
-import ipaddress
 import math
 import time
 from collections.abc import Awaitable, Callable, Mapping
@@ -10,6 +9,8 @@ from urllib.parse import quote_plus, urlsplit
 import msgspec
 from aiokafka.abc import AbstractTokenProvider
 from aiokafka.errors import AuthenticationFailedError
+
+from margingate.gateway.base.hosts import is_loopback
 
 FETCH_S = 5.0
 FETCH_GAP_S = 2.0  # clients retry many times a second, which a token endpoint would throttle
@@ -103,13 +104,6 @@ class ClientCredentials:
 def check_token_url(url: str) -> None:
     parts = urlsplit(url)
     host = parts.hostname or ""
-    try:
-        local = ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        local = host == "localhost"
-    if (
-        not host
-        or parts.username
-        or not (parts.scheme == "https" or (parts.scheme == "http" and local))
-    ):
+    is_private = parts.scheme == "https" or (parts.scheme == "http" and is_loopback(host))
+    if not host or parts.username or not is_private:
         raise ValueError("token_url must begin with https://, and hold no user or password")
