@@ -7,8 +7,9 @@ import orjson
 import pytest
 
 from margingate.gateway import client as client_module
+from margingate.gateway.adapters.kafka.patches import Producer
 from margingate.gateway.client import GatewayError, RiskClient
-from tests.gateway.flow import account, fill, price, query
+from tests.gateway.flow import account, fill, price, query, until
 
 EVENING = "2026-03-10T23:59:00-05:00"
 AFTER_MIDNIGHT = "2026-03-11T00:01:00-05:00"
@@ -46,14 +47,18 @@ async def test_a_retry_after_midnight_counts_once_and_the_next_days_same_id_coun
 
 
 async def test_a_fill_whose_answer_was_lost_counts_once_however_late_the_retry(desk, monkeypatch):
-    async def unanswered(key, event, _):
-        await ask(key, event, 30)
-        raise TimeoutError
+    async def unanswered(producer, topic, *message, **options):
+        sent = await send(producer, topic, *message, **options)
+        if topic.endswith("orders"):
+            await until(desk.held)
+            raise TimeoutError
+        return sent
 
-    ask = desk.client._ask
+    send = Producer.send_and_wait
     with monkeypatch.context() as patch, pytest.raises(GatewayError, match="not confirmed"):
-        patch.setattr(desk.client, "_ask", unanswered)
+        patch.setattr(Producer, "send_and_wait", unanswered)
         await desk.client.fill(fill("f1", "o1"))
+    assert await desk.held() == 10
     await desk.at(NEXT_AFTERNOON)
     await desk.client.fill(fill("f1", "o1"))
     assert await desk.held() == 10

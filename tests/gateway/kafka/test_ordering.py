@@ -13,7 +13,10 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.admin import NewTopic
 from msgspec.structs import replace
 
+from margingate.gateway.adapters.kafka import session
 from margingate.gateway.adapters.kafka.inbox import KafkaInbox
+from margingate.gateway.adapters.kafka.intake import Intake
+from margingate.gateway.adapters.kafka.journal import KafkaJournal
 from margingate.gateway.base.errors import Refused
 from margingate.gateway.journal.records import Entry, pack, unpack
 from tests.gateway.flow import (
@@ -112,9 +115,15 @@ async def test_an_old_answer_to_a_fetch_lets_no_order_pass_a_transaction(firm, m
         await asyncio.sleep(0.01)
         return {}
 
+    def noted(clients, consumer, *rest):
+        consumers.append(consumer)
+        return Intake(clients, consumer, *rest)
+
+    consumers = []
+    monkeypatch.setattr(session, "Intake", noted)
     async with firm.gateway(PATIENT) as gateway:
         await gateway.send(account(FIRST), price())
-        [consumer, *_] = gateway.gateway._session._consumers
+        consumer = consumers[-1]
         with monkeypatch.context() as late:
             late.setattr(consumer, "getmany", nothing_yet.__get__(consumer))
             late.setattr(consumer, "highwater", cache(consumer.highwater))
@@ -220,16 +229,22 @@ async def test_lost_orders_regain_their_holds_in_turn_with_fills_and_withdrawals
         assert (working, (await firm.answer("w"))["verdict"]) == (["o2"], "reject")
 
 
-async def test_a_loss_seen_while_running_is_not_forgotten_when_the_outputs_are_lost_too(firm):
+async def test_a_loss_seen_while_running_is_not_forgotten_when_the_outputs_are_lost_too(
+    firm, monkeypatch
+):
+    async def in_turn(journal, frame):
+        async with writing:
+            return await append(journal, frame)
+
+    writing, append = asyncio.Lock(), KafkaJournal.append
+    monkeypatch.setattr(KafkaJournal, "append", in_turn)
     async with stopping(firm, "lost its last entries", ready=True) as gateway:
         await gateway.send(account(FIRST), price())
         kept = await firm.records("journal")
         assert passed(await firm.ask(order("o1", FIRST)))
         await make_anew(firm, "decisions")
         # The gateway must not write between the making of the topic and its filling.
-        async with contextlib.AsyncExitStack() as stack:
-            for partition in gateway.gateway.partitions.values():
-                await stack.enter_async_context(partition.writer._turn)
+        async with writing:
             await make_anew(firm, "journal", kept)
         await firm.send(order("o2", FIRST))
     async with stopping(firm, "lost its last entries"):

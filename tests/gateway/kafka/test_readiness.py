@@ -7,6 +7,7 @@ import pytest
 from margingate.gateway.adapters.kafka import session
 from margingate.gateway.adapters.kafka.intake import Intake
 from margingate.gateway.adapters.kafka.journal import KafkaJournal
+from margingate.gateway.adapters.kafka.membership import Membership
 from margingate.gateway.adapters.kafka.publisher import Publisher
 from tests.gateway.flow import PATIENCE_S, account, order, price, until
 from tests.gateway.kafka.firm import named_for
@@ -40,10 +41,16 @@ async def test_a_partition_is_behind_until_the_decision_has_gone_out(
         await until(lambda: not gateway.gateway.readiness())
 
 
-async def test_it_stays_ready_in_a_rebalance_while_its_partitions_decide(firm):
+async def test_it_stays_ready_in_a_rebalance_while_its_partitions_decide(firm, monkeypatch):
+    def noted(membership, assigned):
+        members.append(membership)
+        assign(membership, assigned)
+
+    members, assign = [], Membership.on_partitions_assigned
+    monkeypatch.setattr(Membership, "on_partitions_assigned", noted)
     async with firm.gateway() as gateway:
         await gateway.send(account(NAME), price())
-        gateway.gateway._session.ownership.membership.on_partitions_revoked([])
+        members[-1].on_partitions_revoked([])
         assert (await firm.ask(order("o", NAME)))["type"] == "decision"
         assert not gateway.gateway.readiness()
 

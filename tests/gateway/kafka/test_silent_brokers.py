@@ -203,12 +203,15 @@ async def test_a_topic_that_is_deleted_under_it_is_named_and_made_again(firm, mo
 async def test_the_partitions_outlive_a_failure_of_the_groups_consumer(firm, monkeypatch):
     monkeypatch.setattr(membership, "REJOIN_S", 600)
 
-    async def fail(**_):
-        raise KafkaError("the coordinator said no")
+    async def fail_in_group(consumer, **options):
+        if consumer.subscription() == {firm.prefix + "orders"}:
+            raise KafkaError("the coordinator said no")
+        return await getmany(consumer, **options)
 
+    getmany = patches.Consumer.getmany
     async with firm.gateway() as gateway:
         await open_accounts(gateway)
-        gateway.gateway._session.ownership.membership._consumer.getmany = fail
+        monkeypatch.setattr(patches.Consumer, "getmany", fail_in_group)
         await until(lambda: "the coordinator said no" in str(gateway.gateway.readiness()))
         for name in ACCOUNTS:
             assert passed(await gateway.ask(order("o1", name)))

@@ -22,9 +22,15 @@ async def test_an_abandoned_what_if_is_cancelled(tmp_path):
         assert gateway.count("solves") == gateway.count("solver_failures") == 0
 
 
-async def test_events_are_all_taken_though_their_sender_hangs_up(tmp_path):
+async def test_events_are_all_taken_though_their_sender_hangs_up(tmp_path, monkeypatch):
+    async def watched(*arguments):
+        requests.append(asyncio.current_task())
+        return await submit(*arguments)
+
     async with local(tmp_path) as gateway:
         await gateway.send(*tangle())
+        requests, submit = [], gateway.gateway.submit
+        monkeypatch.setattr(gateway.gateway, "submit", watched)
         body = b"\n".join(map(orjson.dumps, (query(), position(qty=7))))
         host, port = gateway.url.removeprefix("http://").split(":")
         with gateway.solver.held() as reached:
@@ -34,7 +40,7 @@ async def test_events_are_all_taken_though_their_sender_hangs_up(tmp_path):
             await until(lambda: reached)
             writer.close()
             await asyncio.sleep(0.05)
-            assert gateway.gateway._submissions == 1
+            assert [request.done() for request in requests] == [False]
         await until(lambda: gateway.gateway.engines()[0].state.accounts["A"].positions().get("SPY"))
 
 
