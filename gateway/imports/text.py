@@ -89,7 +89,9 @@ def _utf8(path: str | Path, is_stream: bool) -> Iterator[bytes]:
     for magic, kind in _NOT_TEXT:
         if sample.startswith(magic):
             raise FileError(str(path), 0, f"this is {kind}, not text; save it as CSV")
-    candidates = [*_UNICODE, "latin_1" if is_stream else "cp1252"]
+    # Any line end or digit has a zero byte in UTF-16, which a short file may otherwise pass for.
+    candidates = [*_UNICODE] if 0 in sample else ["utf_8"]
+    candidates.append("latin_1" if is_stream else "cp1252")
     matches = charset_normalizer.from_bytes(
         sample, cp_isolation=candidates, threshold=_MAX_DISORDER, preemptive_behaviour=False
     )

@@ -34,8 +34,14 @@ _SUFFIX = ".jsonl.gz"
 
 
 def _days_in(folder: Path) -> dict[date, Path]:
-    paths = sorted(folder.glob(f"audit-????-??-??{_SUFFIX}"))
-    return {date.fromisoformat(path.name[6:16]): path for path in paths}
+    days = {}
+    for path in sorted(folder.glob(f"audit-????-??-??{_SUFFIX}")):
+        try:
+            days[date.fromisoformat(path.name[6:16])] = path
+        except ValueError:
+            # It may be a day of the trail under a mistyped name, so it can't be passed over.
+            raise Refused(f"{path} is named for no real day. Rename it, or move it away.") from None
+    return days
 
 
 def _checksum_line(path: Path, name: str) -> str:

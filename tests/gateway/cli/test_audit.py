@@ -187,6 +187,8 @@ def test_an_archive_gives_the_same_trail_when_the_journal_is_gone_and_shows_a_ch
     day = archive / "audit-2026-03-03.jsonl.gz"
     day.write_bytes(gzip.compress(gzip.decompress(day.read_bytes()).replace(b"accept", b"reject")))
     assert "has been changed" in audit(*asked, "--archive", archive).stderr
+    day.rename(archive / "audit-2026-13-03.jsonl.gz")
+    assert "named for no real day" in audit(*asked, "--archive", archive).stderr
 
 
 def test_a_day_that_was_trimmed_before_it_was_saved_is_a_gap_and_is_never_saved_short(tmp_path):

@@ -68,3 +68,9 @@ def test_bad_byte_in_a_stream_spoils_no_other_line(tmp_path):
 @pytest.mark.parametrize("name", ["Иван", "Пётр", "ИИС", "Фонд №1"])
 def test_short_utf_8_is_taken_for_no_other_encoding(tmp_path, name):
     assert lines(tmp_path, f"account,cash\n{name},100\n".encode())[1][1].decode() == f"{name},100"
+
+
+@pytest.mark.parametrize("name", ["€1", "€12", "é", "Ñu"])
+def test_a_short_windows_table_is_not_taken_for_utf_16(tmp_path, name):
+    data = f"account,cash\n{name},100\n".encode("cp1252")
+    assert lines(tmp_path, data)[1][1].decode() == f"{name},100"
