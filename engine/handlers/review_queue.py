@@ -39,6 +39,7 @@ class ReviewQueue:
         self._last: Final[deque[Event]] = deque()  # what margin calls need
         self._waiting: Final[list[Refinement]] = []  # for the next sweep
         # A sweep looks for accounts that prices or the time have hurt.
+        # Its two lists are used again and again, as the garbage collector would walk a new one.
         self._watched: list[Account] = []  # those that the ceilings did not clear
         self._epoch = -1  # of the market, at the last sweep of every account
         self._visits_all = False
@@ -141,14 +142,14 @@ class ReviewQueue:
         self._waiting.clear()
         self._state.market.round += 1
         self._visits_all = self._epoch != self._state.market.epoch
-        if self._visits_all:
-            self._epoch = self._state.market.epoch
-            self._queue = list(self._state.accounts.values())
-        else:
-            self._queue = self._watched
         for account in self._watched:
             account.watched = False
-        self._watched = []
+        self._queue, self._watched = self._watched, self._queue
+        self._watched.clear()
+        if self._visits_all:
+            self._epoch = self._state.market.epoch
+            self._queue.clear()
+            self._queue.extend(self._state.accounts.values())
 
     def next_swept(self) -> Review | None:
         """The sweep's next review, `_PAUSE` if this slice found none, or None at its end."""
@@ -178,7 +179,7 @@ class ReviewQueue:
     def _start_again(self, cause: str) -> None:
         for account in self._queue[self._place :]:
             self._watch(account)
-        self._queue, self._place = [], 0
+        self._place = len(self._queue)
         self.sweep(cause)
         self._searches.append(partial(self._sweep_on, []))
 

@@ -152,20 +152,36 @@ class Writer:
             self._bytes_since_snapshot += size if is_large else len(packed)
             snapshot = self._snapshot_if_due()
         place = await self._append(await pack_gradually(packed, steps) if is_large else packed)
+        messages, held = await self._take_messages(steps)
+        self._context.meter.counters.journal_entries += 1
+        self.position = position
         if snapshot is not None:
             self._tasks.create_task(self._write_snapshot(snapshot, place, entry.number))
-        async with self._context.turns:
-            self._context.meter.counters.journal_entries += 1
-            self._context.rejections.note(steps)
-            self.position = position
-            messages: list[OutboundMessage] = []
-            for step in steps:
+        self._held.extend(held)
+        arrivals_us, self._journaling_us = self._journaling_us, []
+        self._outbox.append(JournaledEntry(entry.number, messages, arrivals_us, closed, sent))
+        self._sendable.set()
+        self.on_journaled()
+
+    async def _take_messages(
+        self, steps: list[Step]
+    ) -> tuple[list[OutboundMessage], list[OutboundMessage]]:
+        """Those to publish and those to hold back. It empties `steps`, which are journaled.
+
+        A close has a step for every account, so they are read and freed over several turns.
+        """
+        messages: list[OutboundMessage] = []
+        held: list[OutboundMessage] = []
+        while steps:
+            some = steps[: self._budgets.max_steps]
+            del steps[: len(some)]
+            self._context.rejections.note(some)
+            for step in some:
                 for message in step.messages:
-                    (messages if message.after < 0 else self._held).append(message)
-            arrivals_us, self._journaling_us = self._journaling_us, []
-            self._outbox.append(JournaledEntry(entry.number, messages, arrivals_us, closed, sent))
-            self._sendable.set()
-            self.on_journaled()
+                    (messages if message.after < 0 else held).append(message)
+            if steps:
+                await asyncio.sleep(0)
+        return messages, held
 
     def _next_entry(self, position: Position, steps: list[Step]) -> Entry:
         self._number += 1

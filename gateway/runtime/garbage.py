@@ -7,6 +7,7 @@ alone are collected, and those that survive are frozen, which hides them from la
 
 import asyncio
 import gc
+import os
 import sys
 from collections.abc import Callable, Iterable
 from itertools import count
@@ -15,12 +16,15 @@ from margingate.gateway.base.collector import tune_collector
 from margingate.gateway.base.meter import Meter
 from margingate.gateway.base.turns import Turns
 
-COLLECT_EVERY_S = 0.1
+# A close's reviews make some 500,000 objects a second, which are collected in such small lots.
+# While orders are being answered only every fourth turn collects, as most of theirs die by then.
+TURN_S = 0.025
+TURNS_AMONG_ORDERS = 4
 # The collector starts by itself only after this many. Fetched records are many, and most are gone
 # before the next turn, so that they are never walked at all.
 NEW_OBJECTS_AT_MOST = 50_000
-TURNS_BETWEEN_LOOKS = 600  # at the size of the heap, so about a minute
-TURNS_TO_LET_GO = 20  # until the tasks of a partition that was given up have ended
+TURNS_BETWEEN_LOOKS = 2400  # at the size of the heap, so about a minute
+TURNS_TO_LET_GO = 80  # until the tasks of a partition that was given up have ended
 
 
 class HeapGrowth:
@@ -41,6 +45,16 @@ class HeapGrowth:
         return blocks > (4 * self._base if had_orders else 2 * self._collected)
 
 
+def _freeze_before_forks(collector: asyncio.Task[None] | None) -> None:
+    """Collecting writes to each new object, and after a fork that means copying its page."""
+
+    def freeze() -> None:
+        if collector is not None and not collector.done():  # a hook can't be taken back
+            gc.freeze()
+
+    os.register_at_fork(before=freeze)
+
+
 async def collect_garbage(
     meter: Meter, turns: Turns, engines: Callable[[], Iterable[object]]
 ) -> None:
@@ -51,20 +65,24 @@ async def collect_garbage(
     """
     tune_collector()
     gc.set_threshold(NEW_OBJECTS_AT_MOST)
+    _freeze_before_forks(asyncio.current_task())
     heap, orders, running = HeapGrowth(sys.getallocatedblocks()), 0, set[int]()
-    full_turn = 0
+    full_turn = answered = 0
     for turn in count(1):
-        await asyncio.sleep(COLLECT_EVERY_S)
+        await asyncio.sleep(TURN_S)
         ran, running = running, {id(engine) for engine in engines()}
         if ran - running and full_turn < turn:
             full_turn = turn + TURNS_TO_LET_GO
         full = turn == full_turn
+        answered_before, answered = answered, sum(meter.latency_counts)
         if turn % TURNS_BETWEEN_LOOKS == 0:
-            before, orders = orders, sum(meter.latency_counts)
+            before, orders = orders, answered
             full |= heap.calls_for_collection(sys.getallocatedblocks(), orders != before)
-        if full:
-            gc.unfreeze()
+        if answered != answered_before and turn % TURNS_AMONG_ORDERS and not full:
+            continue
         async with turns:
+            if full:
+                gc.unfreeze()
             gc.collect()
             gc.freeze()
         if full:

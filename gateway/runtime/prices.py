@@ -13,7 +13,9 @@ from margingate.gateway.partition.items import Item
 from margingate.gateway.partition.partition import Partition
 from margingate.gateway.runtime.port import FeedStatus
 
-MAX_REMEMBERED = 200_000  # symbols
+# In symbols. Options stop at the first, so that they leave room for what their margin rests on.
+MAX_OPTIONS_REMEMBERED = 200_000
+MAX_REMEMBERED = 250_000
 
 
 @dataclass(slots=True)
@@ -74,7 +76,8 @@ class Prices:
         event = item.event
         if isinstance(event, Price):
             symbol = event.symbol.text
-            if len(self._latest) < MAX_REMEMBERED or symbol in self._latest:
+            room = MAX_OPTIONS_REMEMBERED if event.symbol.strike else MAX_REMEMBERED
+            if len(self._latest) < room or symbol in self._latest:
                 self._latest[symbol] = item
         for number, partition in self._partitions.items():
             item.mute = number != 0
