@@ -45,6 +45,7 @@ class PartitionState:
         self.sequence = 0  # the number of the last output
         self.generation = 0  # moves with whatever bears on every account's answers
         self.accounts: Final[dict[str, Account]] = {}
+        self.opened: Final[list[Account]] = []  # the same, oldest first, for a sweep to go through
         self.elsewhere: Final[dict[str, str]] = {}  # other partitions' accounts, to their groups
         self.groups: Final[dict[str, ControlGroup]] = {}
         self.halts: Final[dict[tuple[str, str], bool]] = {}  # scope and name, to closing only

@@ -39,12 +39,11 @@ class ReviewQueue:
         self._last: Final[deque[Event]] = deque()  # what margin calls need
         self._waiting: Final[list[Refinement]] = []  # for the next sweep
         # A sweep looks for accounts that prices or the time have hurt.
-        # Its two lists are used again and again, as the garbage collector would walk a new one.
         self._watched: list[Account] = []  # those that the ceilings did not clear
         self._epoch = -1  # of the market, at the last sweep of every account
         self._visits_all = False
         self._queue: list[Account] = []  # what the sweep under way visits
-        self._place = 0
+        self._place = self._end = 0
         self._cause = ""
         self._aged_on = ""  # the last day on which overdue calls were looked for
         self._past_due: Final[deque[Event]] = deque()  # for the sweep under way
@@ -135,27 +134,26 @@ class ReviewQueue:
         change. Either moves the market's epoch, and only then is every account visited. One that
         its live plans cleared is passed over while prices stay in a band of its own.
         """
-        if self._place < len(self._queue):
+        if self._place < self._end:
             return
         self._cause, self._place = cause, 0
         self._last.extend([each for each in self._waiting if each.is_needed()])
         self._waiting.clear()
         self._state.market.round += 1
         self._visits_all = self._epoch != self._state.market.epoch
+        self._epoch = self._state.market.epoch
+        # Copying the list of all accounts would touch each, which after a fork copies its page.
+        self._queue = self._state.opened if self._visits_all else self._watched
+        self._end = len(self._queue)
         for account in self._watched:
             account.watched = False
-        self._queue, self._watched = self._watched, self._queue
-        self._watched.clear()
-        if self._visits_all:
-            self._epoch = self._state.market.epoch
-            self._queue.clear()
-            self._queue.extend(self._state.accounts.values())
+        self._watched = []
 
     def next_swept(self) -> Review | None:
         """The sweep's next review, `_PAUSE` if this slice found none, or None at its end."""
         market = self._state.market
         for _ in range(self._slice_size):
-            if self._place == len(self._queue):
+            if self._place == self._end:
                 return None
             account = self._queue[self._place]
             self._place += 1
@@ -177,9 +175,9 @@ class ReviewQueue:
         self._searches.append(partial(self._start_again, cause))
 
     def _start_again(self, cause: str) -> None:
-        for account in self._queue[self._place :]:
+        for account in self._queue[self._place : self._end]:
             self._watch(account)
-        self._place = len(self._queue)
+        self._place = self._end
         self.sweep(cause)
         self._searches.append(partial(self._sweep_on, []))
 
@@ -187,7 +185,7 @@ class ReviewQueue:
         review = self.next_swept()
         if review is not None and review.account:
             found.append(review.account)
-        if self._place < len(self._queue):
+        if self._place < self._end:
             self._searches.append(partial(self._sweep_on, found))
         else:
             # The watch list's order is lost in a recovery, and must not show in the alerts' ids.

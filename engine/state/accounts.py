@@ -101,6 +101,7 @@ def _set_account(state: PartitionState, change: c.AccountSet) -> None:
     account = state.accounts.get(change.account)
     if account is None:
         account = state.accounts[change.account] = Account(change.account, change.profile, group)
+        state.opened.append(account)
         group.accounts.append(account)
     elif account.group is not group:
         left = account.group

@@ -24,6 +24,7 @@ from margingate.gateway.partition.context import Context, Snapshot
 from margingate.gateway.partition.timekeeper import Timekeeper
 
 Publish = Callable[[Sequence[OutboundMessage]], Awaitable[None]]
+STEPS_PER_TURN = 200  # of a large entry
 
 
 @dataclass(slots=True)
@@ -152,7 +153,9 @@ class Writer:
             self._bytes_since_snapshot += size if is_large else len(packed)
             snapshot = self._snapshot_if_due()
         place = await self._append(await pack_gradually(packed, steps) if is_large else packed)
-        messages, held = await self._take_messages(steps)
+        messages, held = await self._take_messages(
+            steps, STEPS_PER_TURN if is_large else len(steps)
+        )
         self._context.meter.counters.journal_entries += 1
         self.position = position
         if snapshot is not None:
@@ -164,16 +167,16 @@ class Writer:
         self.on_journaled()
 
     async def _take_messages(
-        self, steps: list[Step]
+        self, steps: list[Step], per_turn: int
     ) -> tuple[list[OutboundMessage], list[OutboundMessage]]:
         """Those to publish and those to hold back. It empties `steps`, which are journaled.
 
-        A close has a step for every account, so they are read and freed over several turns.
+        Reading and freeing them is slow just after a fork, as each page must first be copied.
         """
         messages: list[OutboundMessage] = []
         held: list[OutboundMessage] = []
         while steps:
-            some = steps[: self._budgets.max_steps]
+            some = steps[:per_turn]
             del steps[: len(some)]
             self._context.rejections.note(some)
             for step in some:

@@ -31,18 +31,18 @@ class HeapGrowth:
     """Tells from the heap's size, once a minute, whether a full collection is worth its pause."""
 
     def __init__(self, blocks: int) -> None:
-        self._collected = self._base = self._last = blocks
+        self._base = self._last = blocks
 
     def calls_for_collection(self, blocks: int, had_orders: bool) -> bool:
         """Once the heap has doubled if no order would wait, and else once it has grown fourfold.
 
-        Cycles gather slowly. A heap that doubles within a minute is taking in accounts or prices,
-        as after a recovery, and that is no reason to keep orders waiting.
+        Cycles gather slowly. A heap that grows by a tenth within a minute is taking in accounts or
+        prices, as after a recovery, so growth is counted afresh from there.
         """
-        if blocks > 2 * self._last:
+        if blocks > self._last + self._last // 10:
             self._base = blocks
         self._last = blocks
-        return blocks > (4 * self._base if had_orders else 2 * self._collected)
+        return blocks > (4 if had_orders else 2) * self._base
 
 
 def _freeze_before_forks(collector: asyncio.Task[None] | None) -> None:

@@ -5,6 +5,8 @@ import gc
 import time
 import weakref
 
+import pytest
+
 from margingate.gateway.base.meter import Meter
 from margingate.gateway.base.turns import Turns
 from margingate.gateway.runtime.garbage import HeapGrowth, collect_garbage
@@ -35,14 +37,13 @@ async def test_new_cycles_are_freed_at_once_and_old_ones_when_a_partition_is_giv
         gc.set_threshold(*thresholds)
 
 
-def test_the_growth_that_a_recovery_brings_keeps_no_order_waiting():
+def test_the_growth_that_a_recovery_or_a_load_brings_calls_for_no_collection():
     heap = HeapGrowth(100)
-    assert not heap.calls_for_collection(2_000, had_orders=True)
-    assert not heap.calls_for_collection(2_100, had_orders=True)
-    assert heap.calls_for_collection(2_100, had_orders=False)
+    for blocks in (2_000, 3_000, 3_500, 3_600, 3_600):
+        assert not heap.calls_for_collection(blocks, had_orders=False)
 
 
-def test_slow_growth_is_collected_at_four_times_though_orders_never_stop():
+@pytest.mark.parametrize(("had_orders", "first"), [(False, 205), (True, 405)])
+def test_slow_growth_is_collected_at_twice_or_if_orders_never_stop_at_four_times(had_orders, first):
     heap = HeapGrowth(100)
-    sizes = [150, 200, 300, 400, 401]
-    assert [n for n in sizes if heap.calls_for_collection(n, had_orders=True)] == [401]
+    assert next(n for n in range(100, 999, 5) if heap.calls_for_collection(n, had_orders)) == first
