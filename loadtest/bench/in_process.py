@@ -5,7 +5,7 @@ import json
 import time
 import zlib
 from collections import deque
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, asynccontextmanager, closing
 from itertools import count, islice
 from pathlib import Path
@@ -18,6 +18,7 @@ from margingate.gateway.base.clock import Clock
 from margingate.gateway.base.topics import CONTROL, PRICES, TOPIC_OF
 from margingate.gateway.journal.records import OutboundMessage, Position
 from margingate.gateway.journal.recovery import recover
+from margingate.gateway.journal.snapshots import ForkedSnapshot
 from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.items import Item
 from margingate.gateway.partition.partition import Partition
@@ -66,7 +67,8 @@ class InProcessGateway:
         self.clock = Clock(
             wall_ns=lambda: self._elapsed_ns() + wall_offset_ns, elapsed_ns=self._elapsed_ns
         )
-        self.context = Context(load(None), wall=True, clock=self.clock)
+        self.context = Context(load(None), wall=True, clock=self.clock, snapshot=self._timed_fork)
+        self.forks_ms: list[float] = []  # the processor time of each snapshot's
         self.partitions: dict[int, Partition] = {}
         self.published = 0
         self._prices = Prices(self.partitions, self.context)
@@ -74,6 +76,12 @@ class InProcessGateway:
         self._offsets = count()
         self._undecided = 0
         self._decided = asyncio.Event()
+
+    def _timed_fork(self, frames: Iterator[bytes]) -> ForkedSnapshot:
+        began = time.thread_time()
+        snapshot = ForkedSnapshot(frames)
+        self.forks_ms.append((time.thread_time() - began) * 1000)
+        return snapshot
 
     def _elapsed_ns(self) -> int:
         return time.monotonic_ns() + self._ahead_ns

@@ -119,6 +119,7 @@ class Hold:
 async def _held(what: str, gateway: InProcessGateway, figures: list[Figure]) -> AsyncIterator[None]:
     """Also covers the two ticks that follow, and the sweeps that those begin."""
     hold, published = Hold(), gateway.published
+    gateway.forks_ms.clear()
     watcher = asyncio.create_task(hold.watch())
     await asyncio.sleep(0)
     began = perf_counter()
@@ -129,6 +130,8 @@ async def _held(what: str, gateway: InProcessGateway, figures: list[Figure]) -> 
     watcher.cancel()
     detail = f"{hold.wall_ms:.0f} ms by the wall clock; {gateway.published - published:,} messages"
     detail += f"; answered in {took_s:.2f} s" if took_s > 0.001 else ""
+    if gateway.forks_ms:
+        detail += f"; a snapshot's fork took {max(gateway.forks_ms):.0f} ms"
     what = f"Longest hold of the event loop, {what}"
     figures.append(Figure(what, hold.processor_ms, " ms", MOST_HOLD_MS, True, detail))
 
