@@ -74,7 +74,10 @@ class DayClose:
         yield self._sweep
 
     def _tidying_steps(self) -> Steps:
-        """An expiry counts for as many steps as its series are worth."""
+        """One step for every 16 series, so that a slice holds about as much work as any other.
+
+        An expiry is tidied whole. One with 160 instruments is followed by nine empty steps.
+        """
         market = self.state.market
         names: list[str] = []
         work = 0

@@ -1,9 +1,9 @@
 """Events that set a quantity in an account: a position, an escrow or a basket."""
 
 from margingate.engine.accounts.booked import BookedEvent
-from margingate.engine.accounts.marks import is_impossible
+from margingate.engine.accounts.marks import is_impossible, mark_of
 from margingate.engine.accounts.partition_state import PartitionState
-from margingate.engine.base.money import NO_PRICE, decimal
+from margingate.engine.base.money import NO_PRICE, ONE, decimal
 from margingate.engine.base.quantities import exactly
 from margingate.engine.base.reasons import Refusal
 from margingate.engine.base.symbols import FUTURE
@@ -44,11 +44,11 @@ def decide_setting(state: PartitionState, event: Quantity, out: Outcome) -> None
         booking.transfer(instrument, event.qty, event.price, event.ts, event.overstated)
         booking.post(out)
         held = account.exact_position(instrument)
-        if held != exactly(event.qty, event.overstated):
+        if added := exactly(event.qty, event.overstated) - held:
             check_lateness(state, account, event, out)
             if held:  # a first load of the books would otherwise alert on every large holding
-                moved = booking.balance.transfers - account.transfers
-                check_size(state, account, event, moved, out)
+                mark = max(event.price, mark_of(market, instrument, account.holding(instrument)))
+                check_size(state, account, event, added * instrument.multiplier * mark // ONE, out)
         if is_impossible(market, instrument, event.price):
             text = f"{symbol} is booked, but can't be worth {decimal(event.price, 2)}."
             encode.alert(out, "suspect_price", text, account.name, account.group.name, event.id)

@@ -17,8 +17,14 @@ def remembered(state: PartitionState, account: str, id: str, type: str) -> list[
 
 
 def remember(
-    state: PartitionState, account: str, id: str, booked: BookedEvent, out: Outcome
+    state: PartitionState,
+    account: str,
+    id: str,
+    booked: BookedEvent,
+    out: Outcome,
+    ts: int = NO_TIME,
 ) -> None:
+    booked.at = out.now if ts == NO_TIME else min(ts, out.now)
     out.changes.append(EventBooked(state.market.today_text, account, id, booked))
 
 
@@ -39,8 +45,7 @@ def is_new(
     earlier = remembered(state, account.name, event.id, event.type)
     if earlier and any(booked.says_the_same(each) for each in earlier):
         return False
-    booked.at = out.now if event.ts == NO_TIME else min(event.ts, out.now)
-    remember(state, account.name, event.id, booked, out)
+    remember(state, account.name, event.id, booked, out, event.ts)
     # A correction may come under the id of the fill that was busted for it.
     if earlier and not all(each.busted for each in earlier):
         text = (

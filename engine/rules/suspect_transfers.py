@@ -4,18 +4,17 @@ They report what has happened, so they are booked. But orders are judged on them
 the desk is told at once, and can correct the books or halt the account.
 """
 
-from typing import Final
-
 from margingate.engine.accounts.account import Account
-from margingate.engine.accounts.booked import BookedEvent, oldest_first
+from margingate.engine.accounts.booked import BookedEvent
 from margingate.engine.accounts.partition_state import PartitionState
+from margingate.engine.base.calendar import chicago_day
 from margingate.engine.base.money import dollars
+from margingate.engine.base.symbols import parse_symbol
 from margingate.engine.base.times import NO_TIME, format_time
 from margingate.engine.messages import encode
 from margingate.engine.messages.events import Event, Quantity
 from margingate.engine.messages.outcomes import Outcome
-
-_MOVE_A_POSITION: Final = ("fill", "assign", "exercise", "position")
+from margingate.engine.prices.market import Market
 
 
 def _alert(account: Account, event: Event, text: str, out: Outcome) -> None:
@@ -35,13 +34,29 @@ def check_size(
         _alert(account, event, text, out)
 
 
+def _has_moved(market: Market, booked: BookedEvent, symbol: str) -> bool:
+    """Whether it changed the holding that now has that symbol. An exercise moves the stock too."""
+    if booked.busted or booked.type not in ("fill", "position", "assign", "exercise"):
+        return False
+    own = booked.symbol
+    if booked.actions_seen != market.actions.count:
+        change = market.actions.since(parse_symbol(own), booked.actions_seen)
+        own = own if change is None else change.symbol.text
+    if own == symbol or booked.type in ("fill", "position"):
+        return own == symbol
+    product = market.product(parse_symbol(own).root)
+    return product is not None and product.underlying == symbol
+
+
 def _undone(state: PartitionState, account: str, position: Quantity) -> BookedEvent | None:
-    for accounts in state.booked.values():
+    first_day = chicago_day(position.ts).isoformat()
+    for accounts in [each for day, each in state.booked.items() if day >= first_day]:
         for latest in accounts.get(account, {}).values():
-            for each in oldest_first(latest):
-                is_later = each.at > position.ts and each.type in _MOVE_A_POSITION
-                if is_later and each.symbol == position.symbol.text and not each.busted:
+            each: BookedEvent | None = latest
+            while each is not None:
+                if each.at > position.ts and _has_moved(state.market, each, position.symbol.text):
                     return each
+                each = each.earlier
     return None
 
 
