@@ -9,24 +9,27 @@ from collections.abc import Callable
 
 
 class Turns:
-    """Work done under `async with` has the turn to itself if it takes longer than `long_s`.
+    """If work done under `async with` takes over `long_s`, the rest waits for a later turn.
 
-    Those who wait go in order. After a short step nobody waits, and nothing is yielded.
+    Those who wait go in order. After a short step nobody waits. The work itself must not `await`.
     """
 
     def __init__(self, monotonic: Callable[[], float], long_s: float) -> None:
         self._monotonic = monotonic
         self._long_s = long_s
-        self._lock = asyncio.Lock()
+        self._open = asyncio.Event()
+        self._open.set()
         self._began = 0.0
 
     async def __aenter__(self) -> None:
-        await self._lock.acquire()
+        while not self._open.is_set():
+            await self._open.wait()
         self._began = self._monotonic()
 
     async def __aexit__(self, fault: type[BaseException] | None, *_: object) -> None:
-        try:
-            if fault is None and self._monotonic() - self._began > self._long_s:
+        if fault is None and self._monotonic() - self._began > self._long_s:
+            self._open.clear()
+            try:
                 await asyncio.sleep(0)
-        finally:
-            self._lock.release()
+            finally:
+                self._open.set()

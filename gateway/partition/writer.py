@@ -84,7 +84,7 @@ class Writer:
         self._trim_at = self._snapshot_retry_at = 0.0
         self._tasks = asyncio.TaskGroup()
         self._snapshot: Snapshot | None = None
-        self._turn = asyncio.Lock()
+        self._appending = asyncio.Lock()
 
     @property
     def held(self) -> int:
@@ -201,7 +201,7 @@ class Writer:
         )
 
     async def _append(self, frame: bytes) -> int:
-        async with self._turn:
+        async with self._appending:
             self._busy_since["journal"] = self._monotonic()
             place = await self._journal.append(frame)
             self._busy_since["journal"] = 0.0

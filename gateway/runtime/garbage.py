@@ -17,32 +17,40 @@ from margingate.gateway.base.meter import Meter
 from margingate.gateway.base.turns import Turns
 
 # A close's reviews make some 500,000 objects a second, which are collected in such small lots.
-# While orders are being answered only every fourth turn collects, as most of theirs die by then.
-TURN_S = 0.025
-TURNS_AMONG_ORDERS = 4
+# While orders are being answered only every fourth tick collects, as most of theirs die by then.
+TICK_S = 0.025
+TICKS_AMONG_ORDERS = 4
 # The collector starts by itself only after this many. Fetched records are many, and most are gone
-# before the next turn, so that they are never walked at all.
+# before the next tick, so that they are never walked at all.
 NEW_OBJECTS_AT_MOST = 50_000
-TURNS_BETWEEN_LOOKS = 2400  # at the size of the heap, so about a minute
-TURNS_TO_LET_GO = 80  # until the tasks of a partition that was given up have ended
+TICKS_BETWEEN_LOOKS = 2400  # at the size of the heap, so about a minute
+TICKS_TO_LET_GO = 80  # until the tasks of a partition that was given up have ended
+FILLING_MINUTES = 10  # after the start
 
 
 class HeapGrowth:
-    """Tells from the heap's size, once a minute, whether a full collection is worth its pause."""
+    """Tells from the heap's size, once a minute, whether a full collection is worth its pause.
 
-    def __init__(self, blocks: int) -> None:
-        self._base = self._last = blocks
+    For its first `filling_minutes` the heap is taking in accounts and prices, which is no garbage.
+    """
+
+    def __init__(self, blocks: int, filling_minutes: int = 0) -> None:
+        self._collected = self._base = self._last = blocks
+        self._filling_minutes = filling_minutes
 
     def calls_for_collection(self, blocks: int, had_orders: bool) -> bool:
         """Once the heap has doubled if no order would wait, and else once it has grown fourfold.
 
-        Cycles gather slowly. A heap that grows by a tenth within a minute is taking in accounts or
-        prices, as after a recovery, so growth is counted afresh from there.
+        Cycles gather slowly. A heap that doubles within a minute is taking in accounts or prices,
+        as after a recovery, and that is no reason to keep orders waiting.
         """
-        if blocks > self._last + self._last // 10:
+        if self._filling_minutes:
+            self._filling_minutes -= 1
+            self._collected = self._base = blocks
+        elif blocks > 2 * self._last:
             self._base = blocks
         self._last = blocks
-        return blocks > (4 if had_orders else 2) * self._base
+        return blocks > (4 * self._base if had_orders else 2 * self._collected)
 
 
 def _freeze_before_forks(collector: asyncio.Task[None] | None) -> None:
@@ -66,19 +74,19 @@ async def collect_garbage(
     tune_collector()
     gc.set_threshold(NEW_OBJECTS_AT_MOST)
     _freeze_before_forks(asyncio.current_task())
-    heap, orders, running = HeapGrowth(sys.getallocatedblocks()), 0, set[int]()
-    full_turn = answered = 0
-    for turn in count(1):
-        await asyncio.sleep(TURN_S)
+    heap, orders, running = HeapGrowth(sys.getallocatedblocks(), FILLING_MINUTES), 0, set[int]()
+    full_tick = answered = 0
+    for tick in count(1):
+        await asyncio.sleep(TICK_S)
         ran, running = running, {id(engine) for engine in engines()}
-        if ran - running and full_turn < turn:
-            full_turn = turn + TURNS_TO_LET_GO
-        full = turn == full_turn
+        if ran - running and full_tick < tick:
+            full_tick = tick + TICKS_TO_LET_GO
+        full = tick == full_tick
         answered_before, answered = answered, sum(meter.latency_counts)
-        if turn % TURNS_BETWEEN_LOOKS == 0:
+        if tick % TICKS_BETWEEN_LOOKS == 0:
             before, orders = orders, answered
             full |= heap.calls_for_collection(sys.getallocatedblocks(), orders != before)
-        if answered != answered_before and turn % TURNS_AMONG_ORDERS and not full:
+        if answered != answered_before and tick % TICKS_AMONG_ORDERS and not full:
             continue
         async with turns:
             if full:

@@ -37,8 +37,15 @@ async def test_new_cycles_are_freed_at_once_and_old_ones_when_a_partition_is_giv
         gc.set_threshold(*thresholds)
 
 
-def test_the_growth_that_a_recovery_or_a_load_brings_calls_for_no_collection():
+def test_the_growth_that_a_recovery_brings_keeps_no_order_waiting():
     heap = HeapGrowth(100)
+    assert not heap.calls_for_collection(2_000, had_orders=True)
+    assert not heap.calls_for_collection(2_100, had_orders=True)
+    assert heap.calls_for_collection(2_100, had_orders=False)
+
+
+def test_the_filling_of_a_new_process_calls_for_no_collection():
+    heap = HeapGrowth(100, filling_minutes=3)
     for blocks in (2_000, 3_000, 3_500, 3_600, 3_600):
         assert not heap.calls_for_collection(blocks, had_orders=False)
 

@@ -29,6 +29,24 @@ async def test_short_steps_share_a_turn_and_each_long_one_has_its_own():
     assert len(set(await turns_of_four_steps(0.02))) == 4
 
 
+async def test_short_steps_share_turns_again_after_a_long_one():
+    now, turn = 0.0, 0
+    turns = Turns(lambda: now, 0.005)
+
+    async def work(first_s):
+        nonlocal now
+        for step_s in [first_s] + [0.0] * 20:
+            async with turns:
+                now += step_s
+            await asyncio.sleep(0)
+
+    working = asyncio.gather(*map(work, (0.02, 0, 0, 0)))
+    while not working.done():
+        turn += 1
+        await asyncio.sleep(0)
+    assert turn < 30
+
+
 async def test_a_step_that_fails_holds_up_no_other():
     turns = Turns(lambda: 0.0, 0.005)
     with pytest.raises(ZeroDivisionError):
