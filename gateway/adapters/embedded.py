@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from margingate.engine.messages.decode import decode
-from margingate.engine.messages.events import Action, Halt, Price
+from margingate.engine.messages.events import Halt
 from margingate.gateway.adapters.sqlite import REJECTIONS_FILE, Database, SqliteJournal, SqliteLog
 from margingate.gateway.base.clock import Clock
 from margingate.gateway.base.errors import Refused, Unavailable
@@ -23,7 +23,7 @@ from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.items import Item, eases_halt
 from margingate.gateway.partition.partition import Partition, TimeWasSetBack
 from margingate.gateway.partition.rejections import KEPT_BYTES
-from margingate.gateway.runtime.arrivals import latest_date
+from margingate.gateway.runtime.arrivals import RequestAge
 from margingate.gateway.runtime.instance import Instance
 from margingate.gateway.runtime.port import Bookmark
 from margingate.gateway.runtime.prices import Feed
@@ -43,8 +43,8 @@ class Submission:
     ) -> None:
         self.events = events
         self.actor = actor
-        self._received_us = received_us
-        self.arrived_us = min(inbox.clock.now_us(), latest_date(received_us))  # its next event
+        self.arrived_us = inbox.clock.now_us()
+        self._age = RequestAge(received_us, self.arrived_us)
         self.outputs: list[list[bytes]] = []
         self.decided = asyncio.Event()
         self._inbox = inbox
@@ -57,8 +57,7 @@ class Submission:
 
     def take(self) -> Item:
         item = self.peek()
-        if isinstance(item.event, Price):
-            item.arrived_us = min(item.arrived_us, latest_date(self._received_us))
+        item.arrived_us = min(item.arrived_us, self._age.latest_date(item.event, item.arrived_us))
         item.outputs, item.on_done = [], self._go_on
         self.outputs.append(item.outputs)
         return item
@@ -72,12 +71,9 @@ class Submission:
         item = self.peek() if b"halt" in self.events[place].lower() else None
         return item if item and isinstance(item.event, Halt) and item.event.on else None
 
-    def _go_on(self, done: Item) -> None:
+    def _go_on(self, _: Item) -> None:
         # Each event's wait counts from here, or a long request's last orders would be shed.
         self.arrived_us = self._inbox.clock.now_us()
-        if isinstance(done.event, Action):
-            # The prices after a split are in its terms, and would be dropped if dated before it.
-            self._received_us = self.arrived_us
         if len(self.outputs) < len(self.events):
             self._inbox.ready.append(self)
         else:

@@ -5,7 +5,7 @@ from msgspec import Struct
 
 from margingate.engine.messages.decode import decode
 from margingate.gateway.adapters.kafka.peers import encode_answer
-from margingate.gateway.base.topics import FORWARDED, PRICES, TOPIC_OF
+from margingate.gateway.base.topics import FORWARDED, TOPIC_OF
 from margingate.gateway.journal.records import OutboundMessage, Position, damaged
 from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.cursors import TopicRecord, appended_us
@@ -13,7 +13,7 @@ from margingate.gateway.partition.items import REQUEST_HEADER, Item, item_of, re
 from margingate.gateway.partition.partition import Partition
 
 ACTOR_HEADER = "margingate-actor"
-# On a price that came over HTTP: the latest that it may be dated, however late Kafka took it.
+# On a price or order sent over HTTP: the latest that it may be dated, however late Kafka took it.
 DATE_HEADER = "margingate-date"
 FORWARD_HEADER = "margingate-forward-1"
 WRONG_KEY_QUIET_S = 60.0
@@ -38,7 +38,7 @@ def open_record(
         text = f"{event.type} events belong on {prefix}{own}, not on {record.topic}"
         event = refusal(event, "wrong_topic", text)
     at_us = appended_us(record, skew_us) if record.timestamp else now_us
-    if topic == PRICES and record.headers:
+    if record.headers and event.type in ("price", "order"):
         date = dict(record.headers).get(DATE_HEADER) or b""
         at_us = min(at_us, int(date[:20])) if date.isdigit() else at_us
     return item_of(record, topic, event, at_us if 0 < at_us < now_us else now_us)

@@ -9,8 +9,9 @@ from typing import Any
 from aiokafka.errors import KafkaError
 
 from margingate.engine.base.input_limits import MAX_BYTES
+from margingate.engine.base.times import NEVER
 from margingate.engine.messages.decode import decode
-from margingate.engine.messages.events import Action, Event, Price
+from margingate.engine.messages.events import Event, Price
 from margingate.gateway.adapters.kafka import peers
 from margingate.gateway.adapters.kafka.clients import Clients, is_set_within
 from margingate.gateway.adapters.kafka.envelopes import ACTOR_HEADER, DATE_HEADER
@@ -24,7 +25,7 @@ from margingate.gateway.base.logs import describe, first_cause, log
 from margingate.gateway.journal.records import OutboundMessage
 from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.items import REQUEST_HEADER
-from margingate.gateway.runtime.arrivals import latest_date
+from margingate.gateway.runtime.arrivals import RequestAge
 from margingate.gateway.runtime.instance import Instance
 
 RETRY_S = 0.5
@@ -123,26 +124,24 @@ class KafkaInstance(Instance):
         """
         # One byte over the limit is refused in the same words as a million.
         decoded = ((decode(raw), raw[: MAX_BYTES + 1]) for raw in events)
+        age = RequestAge(received_us, self.context.clock.now_us())
         outputs: list[list[bytes]] = []
         for topic, run in groupby(decoded, lambda pair: _topic_of(pair[0])):
             while part := list(islice(run, EVENTS_IN_FLIGHT)):
-                outputs += await self._write(topic, part, actor, received_us)
-                if any(isinstance(event, Action) for event, _ in part):
-                    # The prices after a split would be dropped if dated before it.
-                    received_us = self.context.clock.now_us()
+                outputs += await self._write(topic, part, actor, age)
         return outputs
 
     async def _write(
-        self, topic: str, events: list[tuple[Event, bytes]], actor: str, received_us: int
+        self, topic: str, events: list[tuple[Event, bytes]], actor: str, age: RequestAge
     ) -> list[list[bytes]]:
         wanted = self.partition_count if topic in EVERYWHERE else 1
         with ExitStack() as stack:
             requests = [stack.enter_context(self._requests.expecting(wanted)) for _ in events]
-            messages = []
+            messages, now_us = [], self.context.clock.now_us()
             for (event, raw), request in zip(events, requests, strict=True):
                 headers = [(REQUEST_HEADER, request.name), (ACTOR_HEADER, actor.encode())]
-                if topic == topics.PRICES:
-                    headers.append((DATE_HEADER, b"%d" % latest_date(received_us)))
+                if (date_us := age.latest_date(event, now_us)) != NEVER:
+                    headers.append((DATE_HEADER, b"%d" % date_us))
                 messages.append(OutboundMessage(topic, raw, self._key(event, topic), headers))
             await self._send(messages)
             for request in requests:

@@ -16,7 +16,7 @@ from margingate.gateway.base.logs import describe, log
 from margingate.gateway.base.topics import PRICES
 from margingate.gateway.partition.context import Context
 from margingate.gateway.partition.items import Item
-from margingate.gateway.runtime.arrivals import latest_date
+from margingate.gateway.runtime.arrivals import SLACK_US
 from margingate.gateway.runtime.prices import Prices
 from margingate.gateway.settings.tls_contexts import client_context
 
@@ -120,7 +120,7 @@ class Mqtt:
         clock = self._context.clock
         at_us = clock.steady_us()
         if event.ts == NO_TIME:
-            at_us = min(at_us, latest_date(self._caught_up_us))
+            at_us = min(at_us, self._caught_up_us + SLACK_US)
         item = Item(event, at_us + clock.moved_us, payload, PRICES, origin=(topic, -1, -1))
         self._feed.count(item)
         self._prices.broadcast(item)

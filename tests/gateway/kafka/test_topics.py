@@ -316,7 +316,7 @@ async def test_recovery_needs_neither_the_journal_nor_control_from_their_start(f
     assert (statement["cash"], statement["positions"]) == (100_000, {"SPY": 7})
 
 
-async def test_a_price_sent_over_http_ages_from_then_however_late_kafka_takes_it(firm):
+async def test_prices_and_orders_sent_over_http_age_from_then_however_late_kafka_takes_them(firm):
     brief = "[house]\nsession_prices_after_hours = false\n[product.SPY]\nmax_price_age_s = 30\n"
     async with firm.gateway('close_at = "never"', brief) as gateway:
         await gateway.send(account())
@@ -325,3 +325,5 @@ async def test_a_price_sent_over_http_ages_from_then_however_late_kafka_takes_it
         assert codes(await gateway.ask(order("o1"))) == ["stale_price"]
         await gateway.send(price())
         assert passed(await gateway.ask(order("o2")))
+        [[late]] = await gateway.gateway.submit([orjson.dumps(order("o3"))], "router", long_ago_us)
+        assert codes(orjson.loads(late)) == ["stale_order"]
