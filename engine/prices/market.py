@@ -196,8 +196,8 @@ class Market(TradingDay):
     def move_to(self, now: int) -> None:
         """Enter the part of the day that `now` falls in."""
         self.set_time(now)
-        self.ages_hold_until = -1
         if self.rules is not self.master.rules:
+            self.ages_hold_until = -1
             self.master.follow_edition(self.rules)
             self.drop_caches()
         self.day_changed()

@@ -42,6 +42,8 @@ class JournalBatch:
             Step, OutboundMessage, DECISIONS, meter.outputs, self._recent, RECENT_BYTES
         )
         self.closed_days = {engine.last_close}  # all those since the recovery, and maybe ""
+        # Of the outcomes that came through `record`, as all those of a close or settlement do.
+        self.recorded_bytes = 0
         self._closed = Closed()
         self._unreviewed = ""  # an account that the last close had yet to review
 
@@ -63,6 +65,7 @@ class JournalBatch:
         self.engine.apply(outcome)
         if not record:
             return
+        self.recorded_bytes += len(record)
         if item is None or not item.event.account:
             self.closed_days.add(self.engine.last_close)
         messages: list[OutboundMessage] = []
@@ -84,7 +87,7 @@ class JournalBatch:
     def cut(self) -> tuple[list[Step], list[int]]:
         """Hands over the steps, with their orders' arrival times, and starts a new batch."""
         taken = self.steps, self.arrivals_us
-        self.pending.steps, self.pending.arrivals_us = [], []
+        self.pending.steps, self.pending.arrivals_us, self.recorded_bytes = [], [], 0
         return taken
 
     def closed(self) -> Closed:

@@ -24,7 +24,7 @@ from margingate.gateway.partition.context import Context, Snapshot
 from margingate.gateway.partition.timekeeper import Timekeeper
 
 Publish = Callable[[Sequence[OutboundMessage]], Awaitable[None]]
-STEPS_PER_TURN = 200  # of a large entry
+STEPS_PER_TURN = 50  # of a large entry
 
 
 @dataclass(slots=True)
@@ -143,11 +143,11 @@ class Writer:
             self._deferred = position is None
             if position is None:
                 return
+            size = self._batch.recorded_bytes
             steps, self._journaling_us = self._batch.cut()
             closed, self.written_us = self._batch.closed(), self._time.now_us()
             sent, self._next_sent = self._next_sent, asyncio.Event()
             entry = self._next_entry(position, steps)
-            size = sum([len(step.outcome) for step in steps])
             is_large = size > self._budgets.large_entry_bytes
             packed = head_of(entry) if is_large else pack(entry)
             self._bytes_since_snapshot += size if is_large else len(packed)
