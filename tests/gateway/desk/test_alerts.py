@@ -80,9 +80,11 @@ async def test_of_a_groups_two_breaches_only_the_one_that_was_put_right_has_ende
 
         [over] = await eventually(ended)
         standing = await client.json("/desk/alerts?state=live")
+        transfers = await client.json("/desk/alerts?code=suspect_transfer")
     assert "16,000 bearish" in over["text"]
     assert ["16,000 bullish" in alert["text"] for alert in standing["alerts"]] == [True]
-    assert standing["open"] == {"critical": 1}
+    assert [alert["account"] for alert in transfers["alerts"]] == ["B"]  # its 16,000 puts went
+    assert standing["open"] == {"critical": 1, "warning": 1}
 
 
 async def test_a_price_that_is_retracted_and_a_call_that_is_met_end_their_alerts(tmp_path):
