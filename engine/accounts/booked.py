@@ -4,6 +4,7 @@ They are booked whatever they do to margin. They are kept for `fact_memory_days`
 is sent again counts only once, and so that a bust can undo a fill or an assignment.
 """
 
+from collections.abc import Iterator
 from typing import Final
 
 from mypy_extensions import mypyc_attr
@@ -97,6 +98,13 @@ def oldest_first(latest: BookedEvent | None) -> list[BookedEvent]:
         events.insert(0, latest)
         latest = latest.earlier
     return events
+
+
+def booked_by(booked: Booked, account: str, since: str = "") -> Iterator[tuple[str, BookedEvent]]:
+    """Each id that the account used on that day or later, with the day's latest event under it."""
+    for day, accounts in booked.items():
+        if day >= since and account in accounts:
+            yield from accounts[account].items()
 
 
 def booked_under(

@@ -6,6 +6,7 @@ from margingate.engine.accounts.booked import (
     BookedEvent,
     Execution,
     OwnMark,
+    booked_by,
     oldest_first,
 )
 from margingate.engine.accounts.partition_state import PartitionState
@@ -28,9 +29,7 @@ def _mark_without(state: PartitionState, account: str, fill: Execution) -> OwnMa
     """
     overtaken = {
         each.price: each.mark_before
-        for day, accounts in state.booked.items()
-        if day >= state.market.memory_from
-        for latest in accounts.get(account, {}).values()
+        for _, latest in booked_by(state.booked, account, state.market.memory_from)
         for each in oldest_first(latest)
         if isinstance(each, Execution) and each.overtaken and each.symbol == fill.symbol
     }

@@ -142,6 +142,10 @@ class CorporateActions:
                 total, symbol = step if total is None else total.then(step), step.symbol
         return total
 
+    def since_booking(self, symbol: str, seen: int) -> Restatement | None:
+        """As `since`, for a booked event's symbol. It is parsed only if any action has followed."""
+        return None if seen == self.count else self.since(parse_symbol(symbol), seen)
+
     def since_expiry(self, stock: str, expiry: date) -> Restatement | None:
         """What has become of the stock since a series on it expired."""
         for action in self.of(stock):

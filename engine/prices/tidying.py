@@ -26,7 +26,8 @@ def _pack_if_idle(market: Market, option: Instrument) -> None:
             price_table.write(option.terms, option.symbol, option.row())
 
 
-def _review(market: Market, instrument: Instrument) -> None:
+def _keep_what_is_needed(market: Market, instrument: Instrument) -> None:
+    """Drops OCC's values once they lapse, and spares the prices that a late `settle` needs."""
     if instrument.scenarios is None:
         instrument.given_values = None
     if instrument.holders and instrument.terms.has_lapsed():
@@ -40,7 +41,7 @@ def tidy(market: Market, expiry: Expiry) -> None:
         expiry.rows.clear()
         market.unsaved_rows.pop(expiry, 0)
     for option in list(expiry.instruments.values()):
-        _review(market, option)
+        _keep_what_is_needed(market, option)
         if not expired:
             _pack_if_idle(market, option)
         elif not option.holders:
@@ -57,6 +58,6 @@ def tidy(market: Market, expiry: Expiry) -> None:
 def finish_tidying(market: Market) -> None:
     """After every expiry's turn, when it is known which old prices are still needed."""
     for instrument in market.non_options:
-        _review(market, instrument)
+        _keep_what_is_needed(market, instrument)
     market.history.forget(market.today)
     market.price_cache.forget_before(market.today)

@@ -12,6 +12,7 @@ from margingate.engine.accounts.booked import (
     Booked,
     Correctable,
     Execution,
+    booked_by,
     booked_under,
     oldest_first,
 )
@@ -110,11 +111,10 @@ def _count_fills_of_ended(
 def fills_of(booked: Booked, account: str, order: str) -> list[tuple[str, Execution]]:
     """An order's fills that stand, with their ids. It reads all that the account has booked."""
     found: list[tuple[str, Execution]] = []
-    for accounts in booked.values():
-        for id, latest in accounts.get(account, {}).items():
-            for fill in oldest_first(latest):
-                if isinstance(fill, Execution) and fill.refers_to == order and not fill.busted:
-                    found.append((id, fill))
+    for id, latest in booked_by(booked, account):
+        for fill in oldest_first(latest):
+            if isinstance(fill, Execution) and fill.refers_to == order and not fill.busted:
+                found.append((id, fill))
     return found
 
 

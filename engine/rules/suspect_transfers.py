@@ -5,7 +5,7 @@ the desk is told at once, and can correct the books or halt the account.
 """
 
 from margingate.engine.accounts.account import Account
-from margingate.engine.accounts.booked import BookedEvent
+from margingate.engine.accounts.booked import BookedEvent, booked_by
 from margingate.engine.accounts.partition_state import PartitionState
 from margingate.engine.base.calendar import chicago_day
 from margingate.engine.base.money import dollars
@@ -38,10 +38,8 @@ def _has_moved(market: Market, booked: BookedEvent, symbol: str) -> bool:
     """Whether it changed the holding that now has that symbol. An exercise moves the stock too."""
     if booked.busted or booked.type not in ("fill", "position", "assign", "exercise"):
         return False
-    own = booked.symbol
-    if booked.actions_seen != market.actions.count:
-        change = market.actions.since(parse_symbol(own), booked.actions_seen)
-        own = own if change is None else change.symbol.text
+    change = market.actions.since_booking(booked.symbol, booked.actions_seen)
+    own = booked.symbol if change is None else change.symbol.text
     if own == symbol or booked.type in ("fill", "position"):
         return own == symbol
     product = market.product(parse_symbol(own).root)
@@ -49,14 +47,12 @@ def _has_moved(market: Market, booked: BookedEvent, symbol: str) -> bool:
 
 
 def _undone(state: PartitionState, account: str, position: Quantity) -> BookedEvent | None:
-    first_day = chicago_day(position.ts).isoformat()
-    for accounts in [each for day, each in state.booked.items() if day >= first_day]:
-        for latest in accounts.get(account, {}).values():
-            each: BookedEvent | None = latest
-            while each is not None:
-                if each.at > position.ts and _has_moved(state.market, each, position.symbol.text):
-                    return each
-                each = each.earlier
+    for _, latest in booked_by(state.booked, account, chicago_day(position.ts).isoformat()):
+        each: BookedEvent | None = latest
+        while each is not None:
+            if each.at > position.ts and _has_moved(state.market, each, position.symbol.text):
+                return each
+            each = each.earlier
     return None
 
 

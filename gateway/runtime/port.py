@@ -82,7 +82,7 @@ class Gateway(Protocol):
     ) -> list[list[bytes]]:
         """Each event's outputs, once journaled. Each is in force before a later one needs it.
 
-        Its prices age from `received_us`, which is now if it is not given.
+        Its orders and untimed prices age from `received_us`, which is now if it is not given.
         """
 
     async def read(

@@ -3,7 +3,7 @@
 from typing import Final
 
 from margingate.engine.accounts.account import Account, ControlGroup
-from margingate.engine.accounts.booked import Execution, oldest_first
+from margingate.engine.accounts.booked import Execution, booked_by, oldest_first
 from margingate.engine.accounts.lapsed import assumed_value, counts_as_settled
 from margingate.engine.accounts.partition_state import PartitionState
 from margingate.engine.base.money import NO_PRICE, ONE, divide_up
@@ -107,14 +107,14 @@ class ActionBooking:
     def _traded_early(self, account: str) -> int:
         """The stock, in millionths, that it traded in the new terms before the event came."""
         action, total = self.action, 0
-        for day, accounts in self.state.booked.items():
-            if action.late_from and day >= action.late_from:
-                for latest in accounts.get(account, {}).values():
-                    for each in oldest_first(latest):
-                        stands = isinstance(each, Execution) and not each.busted
-                        is_early = stands and action.was_traded_early(each.day, each.price)
-                        if is_early and each.symbol == action.symbol:
-                            total += exactly(each.qty, each.overstated)
+        if not action.late_from:
+            return 0
+        for _, latest in booked_by(self.state.booked, account, action.late_from):
+            for each in oldest_first(latest):
+                stands = isinstance(each, Execution) and not each.busted
+                is_early = stands and action.was_traded_early(each.day, each.price)
+                if is_early and each.symbol == action.symbol:
+                    total += exactly(each.qty, each.overstated)
         return total
 
     def _restate_locates(self, account: Account, out: Outcome) -> None:

@@ -141,9 +141,7 @@ def seen_by(market: Market, symbol: Symbol, ts: int) -> int:
 
 def count_now(market: Market, booked: BookedEvent, qty: int) -> tuple[str, int]:
     """A booked event's symbol, and a whole count of it, in today's terms. It is rounded up."""
-    change = None
-    if booked.actions_seen != market.actions.count:
-        change = market.actions.since(parse_symbol(booked.symbol), booked.actions_seen)
+    change = market.actions.since_booking(booked.symbol, booked.actions_seen)
     if change is None:
         return booked.symbol, qty
     return change.symbol.text, rounded_out(change.quantity(qty * ONE))[0]
